@@ -1,0 +1,30 @@
+"""Acoustic echo cancellation on the per-tone weighted overlap-add (PT-WOLA) filter bank."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ptwola.dsp.canceller import EchoCanceller
+    from ptwola.dsp.config import CancellerConfig, CancellerOptions
+    from ptwola.dsp.recording import cancel
+    from ptwola.dsp.stats import Stats
+    from ptwola.errors import PtwolaError
+
+__version__ = "0.1.0"
+__all__ = ["CancellerConfig", "CancellerOptions", "EchoCanceller", "PtwolaError", "Stats", "cancel"]
+
+_HOMES = {
+    "CancellerConfig": "ptwola.dsp.config",
+    "CancellerOptions": "ptwola.dsp.config",
+    "EchoCanceller": "ptwola.dsp.canceller",
+    "PtwolaError": "ptwola.errors",
+    "Stats": "ptwola.dsp.stats",
+    "cancel": "ptwola.dsp.recording",
+}
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that `ptwola --help` does not wait for numba.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ptwola' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

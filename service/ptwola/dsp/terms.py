@@ -1,0 +1,34 @@
+"""The inputs of one bin's filter. Every structure is a list of such terms."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Structure = Literal["conventional", "generalized", "pt-wola"]
+
+
+@dataclass(frozen=True)
+class Term:
+    """One input of the filter in bin k, taken from the far end u for the frame that ends at sample n.
+
+    windowed:   bin k of the DFT of the analysis-windowed frame that ends at n − lag.
+    tone:       bin (k + offset) mod N of the DFT of the unwindowed frame that ends at n − lag.
+    difference: u(n − lag) − u(n − lag − N), the same in every bin.
+    """
+
+    kind: Literal["windowed", "tone", "difference"]
+    lag: int = 0
+    offset: int = 0
+
+
+def frame_terms(structure: Structure, taps: int, cross_terms: int) -> tuple[Term, ...]:
+    """The paper's one-frame filter of total length `taps` (T), with `cross_terms` (R) on each side."""
+    if structure != "pt-wola":
+        return tuple(Term("windowed", lag) for lag in range(taps))
+    tones = [Term("tone", offset=offset) for offset in range(-cross_terms, cross_terms + 1)]
+    return (*tones, *(Term("difference", lag) for lag in range(taps - len(tones))))
+
+
+def tail_terms(hop: int, tail_samples: int, taps: int) -> tuple[Term, ...]:
+    """The partitions after the first frame's `taps`: one windowed term a hop, as far as the tail reaches."""
+    first = (taps - 1) // hop + 1
+    return tuple(Term("windowed", frame * hop) for frame in range(first, -(-tail_samples // hop) + 1))

@@ -1,0 +1,1 @@
+"""Audio as bytes and files: reading, writing and resampling."""

@@ -1,0 +1,76 @@
+"""The file objects that libsndfile is given.
+
+It calls them from C, where an exception would be printed and lost. They keep it instead, for `raise_fault`.
+"""
+
+import io
+from collections.abc import Callable
+from typing import BinaryIO
+
+
+class _FaultKeeper:
+    _fault: BaseException | None = None
+
+    def raise_fault(self) -> None:
+        """Raise what went wrong in the real file, if anything did."""
+        if self._fault is not None:
+            raise self._fault
+
+    def _attempt(self, operation: Callable[[], int]) -> int:
+        try:
+            return operation()
+        except BaseException as fault:
+            self._fault = self._fault or fault
+            return 0
+
+
+class ReadView(_FaultKeeper):
+    """`header`, then `size` bytes of `file` from `start`. Views of one file each have their own position."""
+
+    def __init__(self, file: BinaryIO, start: int, size: int, header: bytes = b"") -> None:
+        self._file, self._start, self._header = file, start, header
+        self._length = len(header) + size
+        self._position = 0
+
+    @property
+    def exhausted(self) -> bool:
+        return self._position >= self._length
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        origin = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._length}[whence]
+        self._position = min(max(0, origin + offset), self._length)
+        return self._position
+
+    def readinto(self, buffer: bytearray) -> int:
+        return self._attempt(lambda: self._fill(memoryview(buffer)))
+
+    def _fill(self, buffer: memoryview) -> int:
+        count = min(len(buffer), self._length - self._position)
+        data = self._header[self._position : self._position + count]
+        if len(data) < count:
+            self._file.seek(self._start + self._position + len(data) - len(self._header))
+            data += self._file.read(count - len(data))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+
+class WriteView(_FaultKeeper):
+    """Passes everything on to `file`."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def tell(self) -> int:
+        return self._attempt(self._file.tell)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._attempt(lambda: self._file.seek(offset, whence))
+
+    def write(self, data: bytes) -> int:
+        self._attempt(lambda: self._file.write(data))
+        # soundfile asserts on a short write; the fault that `raise_fault` holds says more.
+        return len(data)

@@ -1,0 +1,48 @@
+"""The entry point: picks the command and words its errors."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+from pydantic import ValidationError
+
+from ptwola import __version__
+from ptwola.errors import PtwolaError
+from ptwola.model import explain
+
+_COMMAND_MODULES = ("cancel", "serve", "theory", "reproduce")
+_EXIT_FAILED = 1
+_EXIT_USAGE = 2
+_EXIT_INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ptwola", description="Acoustic echo cancellation for files and streams.")
+    parser.add_argument("--version", action="version", version=f"ptwola {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMAND_MODULES:
+        if find_spec(f"ptwola.cli.{name}"):
+            import_module(f"ptwola.cli.{name}").add_commands(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Read when numpy loads, which the commands do. Our matrices are too small to gain from BLAS threads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = build_parser().parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except ValidationError as error:
+        return _fail(explain(error), _EXIT_USAGE)
+    except (PtwolaError, OSError) as error:
+        return _fail(str(error), _EXIT_FAILED)
+    except KeyboardInterrupt:
+        return _EXIT_INTERRUPTED
+
+
+def _fail(message: str, exit_code: int) -> int:
+    print(f"ptwola: error: {message}", file=sys.stderr)
+    return exit_code

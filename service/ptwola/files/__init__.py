@@ -1,0 +1,1 @@
+"""The file job: recordings in, the cleaned microphone and a report out."""

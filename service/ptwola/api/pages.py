@@ -9,6 +9,8 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
+from ptwola.dsp.stats import WARNINGS
+
 DEMO_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
     "Cache-Control": "no-cache",
@@ -35,6 +37,10 @@ def install(app: FastAPI) -> None:
             swagger_favicon_url="assets/demo/icon.svg",
             swagger_ui_parameters={"validatorUrl": None},
         )
+
+    @app.get("/assets/warnings.json", include_in_schema=False)
+    async def warnings_in_plain_words() -> dict[str, str]:
+        return WARNINGS
 
     app.mount("/assets/swagger", StaticFiles(directory=str(files("fastapi_offline") / "static")))
     app.mount("/assets", StaticFiles(directory=browser))

@@ -1,0 +1,47 @@
+// HTTP calls to the service that served the page. The key is asked for when first needed, and kept in memory only.
+
+export const serviceUrl = new URL(".", location.href).href;
+export let apiKey = "";
+
+const keyForm = document.getElementById("key-form");
+const keyInput = document.getElementById("key");
+let keyEntered = null;
+
+keyForm.addEventListener("submit", (event) => event.preventDefault());
+keyInput.pattern = "\\s*[!-~]+\\s*";
+
+function askForKey() {
+  keyForm.hidden = false;
+  keyInput.previousSibling.textContent = apiKey ? "That key was refused. Try another" : "This service needs an API key";
+  const asker = document.activeElement;
+  keyInput.select();
+  keyInput.focus();
+  keyEntered ??= new Promise((resolve) => keyForm.addEventListener("submit", resolve, { once: true })).then(() => {
+    apiKey = keyInput.value.trim();
+    keyEntered = null;
+    keyForm.hidden = true;
+    asker.focus();
+  });
+  return keyEntered;
+}
+
+/** POST a FormData or a JSON value, and return the JSON reply. Throws the service's own words on a refusal. */
+export async function post(path, content, signal) {
+  const isForm = content instanceof FormData;
+  const headers = { Accept: "application/json" };
+  if (!isForm) headers["Content-Type"] = "application/json";
+  if (apiKey) headers.Authorization = `Bearer ${apiKey}`;
+  const body = isForm ? content : JSON.stringify(content);
+  const response = await fetch(serviceUrl + path, { method: "POST", headers, body, signal }).catch(() => {
+    throw new Error("The service cannot be reached, or it closed the connection.");
+  });
+  if (response.ok) return response.json();
+  if (response.status === 401) return askForKey().then(() => post(path, content, signal));
+  const problem = await response.json().catch(() => ({}));
+  throw new Error(problem.detail ?? `The service answered with status ${response.status}.`);
+}
+
+/** Settle the key with a tiny request: a refused WebSocket gives no reason, and a refused upload is wasted. */
+export function ensureKey(signal) {
+  return post("v1/erle", { room: { length: 8, t60_ms: 10 }, structure: "conventional", fft_size: 16, hop: 8 }, signal);
+}

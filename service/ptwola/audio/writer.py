@@ -71,11 +71,11 @@ def write_blocks(output: BinaryIO, encoding: Encoding, blocks: Iterable[Block]) 
     return frames
 
 
-def _to_integers(block: Block, bits: int) -> NDArray[np.int16] | NDArray[np.int32]:
+def _to_integers(block: Block, bits: int) -> NDArray[np.int16 | np.int32]:
     """Rounded, clipped and left-aligned. libsndfile's own conversion rounds down, and wraps G.711 around."""
     full_scale = np.float32(2 ** (bits - 1))
     scaled = np.rint(block * full_scale)
     np.clip(scaled, -full_scale, np.floor(np.nextafter(full_scale, np.float32(0))), out=scaled)
-    if bits <= 16:
-        return scaled.astype(np.int16) << np.int16(16 - bits)
-    return scaled.astype(np.int32) << np.int32(32 - bits)
+    integers: NDArray[np.int16 | np.int32] = scaled.astype(np.int16 if bits <= 16 else np.int32)
+    integers <<= 8 * integers.itemsize - bits
+    return integers

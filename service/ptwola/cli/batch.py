@@ -1,0 +1,109 @@
+"""Running tasks side by side under one progress bar. Threads are enough: the kernels release the GIL."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, BinaryIO, Literal
+
+from tqdm import tqdm
+
+from ptwola.cli.disk import atomic_output, open_input
+from ptwola.cli.pairs import Task
+from ptwola.errors import PtwolaError
+
+Summary = dict[str, Any]
+"""The fields of a `Report`; at least `erle_db`, `delay_ms` and `warnings`."""
+Checkpoint = Callable[[], None]
+Progress = Callable[[float], None]
+Canceller = Callable[[Mapping[str, BinaryIO], BinaryIO, Checkpoint, Progress], Summary]
+"""Takes the open inputs by field, and the output."""
+
+_BAR_FORMAT = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    task: Task
+    status: Literal["done", "skipped", "failed"]
+    report: Summary | None = None
+    error: PtwolaError | None = None
+
+
+class Batch:
+    def __init__(self, canceller: Canceller, *, jobs: int, skip_finished: bool, far_channel: int) -> None:
+        self._canceller, self._jobs, self._skip_finished = canceller, jobs, skip_finished
+        self._far_channel = far_channel
+        self._stopping = threading.Event()
+        self._bar_lock = threading.Lock()
+
+    def run(self, tasks: Sequence[Task], announce: Callable[[Outcome], None]) -> list[Outcome]:
+        """The outcomes in the order of `tasks`. `announce` gets each as soon as it is known."""
+        bar = tqdm(total=len(tasks), desc=f"0/{len(tasks)}", bar_format=_BAR_FORMAT, leave=False, disable=None)
+        with _termination_as_interrupt(), bar, ThreadPoolExecutor(self._jobs) as pool:
+            try:
+                futures = [pool.submit(self._attempt, task, self._share_of(bar)) for task in tasks]
+                for count, future in enumerate(as_completed(futures), 1):
+                    outcome = future.result()
+                    bar.set_description_str(f"{count}/{len(tasks)}", refresh=False)
+                    with tqdm.external_write_mode():
+                        announce(outcome)
+            except BaseException:
+                self._stopping.set()
+                pool.shutdown(cancel_futures=True)
+                raise
+        return [future.result() for future in futures]
+
+    def _attempt(self, task: Task, progress: Progress) -> Outcome:
+        try:
+            if task.fault:
+                raise task.fault
+            if self._skip_finished and task.finished:
+                return Outcome(task, "skipped")
+            return Outcome(task, "done", report=self._cancel(task, progress))
+        except PtwolaError as error:
+            return Outcome(task, "failed", error=error)
+        except OSError as error:
+            return Outcome(task, "failed", error=PtwolaError("io_error", f"cannot make {task.output}: {error}"))
+        finally:
+            progress(1)
+
+    def _cancel(self, task: Task, progress: Progress) -> Summary:
+        with ExitStack() as stack:
+            files = {field: stack.enter_context(open_input(path, field)) for field, path in task.inputs.items()}
+            with atomic_output(task.output) as output:
+                report = self._canceller(files, output, self._checkpoint, progress)
+            if task.plot:
+                from ptwola.cli.plot import draw
+
+                before, channel = (files["pair"], 1 - self._far_channel) if "pair" in files else (files["mic"], None)
+                with task.output.open("rb") as after, atomic_output(task.plot) as image:
+                    draw(image, before, channel, after, report, task.microphone.name)
+        return report
+
+    def _checkpoint(self) -> None:
+        if self._stopping.is_set():
+            raise CancelledError
+
+    def _share_of(self, bar: "tqdm[Any]") -> Progress:
+        shown = 0.0
+
+        def show(share: float) -> None:
+            nonlocal shown
+            with self._bar_lock:
+                bar.update(min(share - shown, (bar.total or 0) - bar.n))  # tqdm warns of a rounding error
+            shown = share
+
+        return show
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """So that SIGTERM, like Ctrl-C, leaves no partial file behind."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

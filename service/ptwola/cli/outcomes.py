@@ -1,0 +1,59 @@
+"""How `ptwola cancel` words its results. Failures go to standard error, the rest to standard output."""
+
+import json
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from ptwola.cli.batch import Outcome, Summary
+from ptwola.dsp.stats import WARNINGS
+
+
+def printable(text: object) -> str:
+    """A file's name may hold control characters, or bytes that are no text at all."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+
+
+def headline(report: Summary) -> str:
+    figures = [
+        form.format(report[name])
+        for name, form in (("erle_db", "ERLE {:.1f} dB"), ("delay_ms", "delay {:.0f} ms"))
+        if report[name] is not None
+    ]
+    return ", ".join(figures) or "no echo measured"
+
+
+def print_failure(outcome: Outcome) -> None:
+    if outcome.error:
+        print(printable(f"ptwola: error: {outcome.task.microphone}: {outcome.error}"), file=sys.stderr)
+
+
+def print_outcome(outcome: Outcome) -> None:
+    print_failure(outcome)
+    if outcome.report:
+        print(printable(f"{outcome.task.output}: {headline(outcome.report)}"))
+        for code in outcome.report["warnings"]:
+            print(printable(f"  warning {code}: {WARNINGS.get(code, 'see the API reference')}"))
+
+
+def print_totals(outcomes: Sequence[Outcome]) -> None:
+    counts = Counter(outcome.status for outcome in outcomes)
+    hint = " (--overwrite redoes the skipped ones)" if counts["skipped"] else ""
+    print(f"{counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed{hint}")
+
+
+def print_json(outcomes: Sequence[Outcome], as_list: bool) -> None:
+    records = [_record(outcome) for outcome in outcomes]
+    print(json.dumps(records if as_list else records[0]))
+
+
+def _record(outcome: Outcome) -> dict[str, Any]:
+    task, error = outcome.task, outcome.error
+    return {
+        "status": outcome.status,
+        **{field: str(path) for field, path in task.inputs.items()},
+        "output": str(task.output),
+        "report": outcome.report,
+        "error": {"code": error.code, "detail": error.detail} if error else None,
+    }

@@ -16,6 +16,8 @@ _OTHER_AUDIO = (
     (rb"wvpk", "a WavPack file"),
     (rb"OggS.*(Speex|FLAC|theora|fishead)", "an Ogg file with a codec other than Vorbis or Opus"),
 )
+# Raw PCM often begins with the sample -1, which reads as the start of a frame of the long-disused MPEG Layer I.
+FALSE_MPEG_FRAME = re.compile(rb"\xff[\xe6\xe7\xf6\xf7\xfe\xff]")
 _READABLE = rb"RIF[FX]|RF64|BW64|riff|fLaC|OggS|FORM|caff|\.snd|NIST|ID3"
 _NOT_AUDIO = (
     (rb"version https://git-lfs", "a Git LFS pointer, not the audio. Fetch it with: git lfs pull"),

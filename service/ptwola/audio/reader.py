@@ -1,6 +1,6 @@
 """Reading an audio file in blocks, as often as needed."""
 
-import io
+import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
@@ -9,7 +9,8 @@ import soundfile
 from numpy.typing import NDArray
 
 from ptwola.audio import diagnosis
-from ptwola.audio.riff import Layout, RiffError, wav_layout
+from ptwola.audio.layout import find_layout, read_at
+from ptwola.audio.riff import RiffError
 from ptwola.audio.views import ReadView
 
 Block = NDArray[np.float32]
@@ -21,6 +22,9 @@ _FLOAT_SUBTYPES = ("FLOAT", "DOUBLE")
 # Float files scaled like 32-bit integers exist. Anything larger is not audio, and its square would overflow.
 _MAX_SAMPLE = 2.0**32
 _UNKNOWN_FRAMES = 2**62
+_MAX_UNREAD_BYTES = 4096
+_LOGGED_SIZES = re.compile(r"^ *(?:SSND|Data Size|riff) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
+_MIN_PLACEHOLDER_BYTES = 0x7F00_0000
 
 
 class _Decoder(soundfile.SoundFile):  # type: ignore[misc]
@@ -39,20 +43,24 @@ class AudioReader:
     def __init__(self, file: BinaryIO, field: str) -> None:
         self.field, self._file = field, file
         try:
-            self._layout = wav_layout(file) or Layout(0, file.seek(0, io.SEEK_END))
+            self._layout = find_layout(file)
         except RiffError as error:
             raise diagnosis.damaged(field, str(error)) from None
-        with self._open(self._view()) as decoder:
+        self._head = read_at(file, 0 if self._layout.header else self._layout.start, diagnosis.HEAD_BYTES)
+        if diagnosis.FALSE_MPEG_FRAME.match(self._head):
+            raise diagnosis.unreadable(field, self._head, "no header")
+        with self._open(ReadView(file, self._layout)) as decoder:
             self.sample_rate: int = decoder.samplerate
             self.channels: int = decoder.channels
             self.subtype: str = decoder.subtype
-            self.frames: int | None = decoder.frames if decoder.frames < _UNKNOWN_FRAMES else None
-        self.truncated = self._layout.truncated
+            known = decoder.frames < _UNKNOWN_FRAMES and not self._layout.endless
+            self.frames: int | None = decoder.frames if known else None
+            self.truncated = self._layout.truncated or _logs_shortfall(decoder.extra_info)
 
     def blocks(self) -> Iterator[Block]:
         """The samples from the start. Several of these iterators may be in use at once, in one thread."""
         size = max(1, min(_MAX_BLOCK_SAMPLES // self.channels, _MAX_BLOCK_S * self.sample_rate))
-        view, done = self._view(), 0
+        view, done = ReadView(self._file, self._layout), 0
         with self._open(view) as decoder:
             while len(block := self._read(decoder, view, size, done)):
                 self._check_values(block, done)
@@ -60,33 +68,45 @@ class AudioReader:
                 yield block
                 if len(block) < size:
                     break
+            if decoder.format in ("MP3", "OGG"):
+                self._check_all_read(view, done)
         self.truncated |= self.frames is not None and done < self.frames
         self.frames = done
-
-    def _view(self) -> ReadView:
-        return ReadView(self._file, self._layout.start, self._layout.size, self._layout.header)
 
     def _open(self, view: ReadView) -> _Decoder:
         try:
             return _Decoder(view)
         except soundfile.LibsndfileError as error:
             view.raise_fault()
-            self._file.seek(0)
-            raise diagnosis.unreadable(self.field, self._file.read(diagnosis.HEAD_BYTES), error.error_string) from None
+            raise diagnosis.unreadable(self.field, self._head, error.error_string) from None
 
     def _read(self, decoder: _Decoder, view: ReadView, size: int, done: int) -> Block:
-        block = np.empty((size, self.channels), np.float32)
+        # A read that fails does not say how far it got, so what it leaves untouched has to show.
+        block = np.full((size, self.channels), np.nan, np.float32)
         try:
             return block[: decoder.buffer_read_into(block, "float32")]
         except soundfile.LibsndfileError as error:
-            if not view.exhausted:
-                raise diagnosis.damaged(self.field, error.error_string) from None
-            self.truncated = True
-            return block[: decoder.tell() - done]
+            count = np.count_nonzero(~np.isnan(block[:, 0]))
+            if done + count != self.frames:
+                if view.unread_bytes:
+                    raise diagnosis.damaged(self.field, error.error_string) from None
+                self.truncated = True
+            return block[:count]
         finally:
             view.raise_fault()
+
+    def _check_all_read(self, view: ReadView, done: int) -> None:
+        """These decoders stop without a word at damage, or where a second file was appended."""
+        if view.unread_bytes > _MAX_UNREAD_BYTES and b"APETAGEX" not in read_at(self._file, -_MAX_UNREAD_BYTES):
+            cause = f"after {done / self.sample_rate:.1f} s it is damaged, or another recording is joined to it"
+            raise diagnosis.damaged(self.field, cause)
 
     def _check_values(self, block: Block, done: int) -> None:
         if self.subtype in _FLOAT_SUBTYPES and not (block.max() <= _MAX_SAMPLE and block.min() >= -_MAX_SAMPLE):
             frame = np.argmin((np.abs(block) <= _MAX_SAMPLE).all(axis=1))
             raise diagnosis.bad_samples(self.field, (done + int(frame)) / self.sample_rate)
+
+
+def _logs_shortfall(log: str) -> bool:
+    """Only libsndfile's log tells that an AIFF, AU or Wave64 file is shorter than its header says."""
+    return any(int(found) < int(stated) < _MIN_PLACEHOLDER_BYTES for stated, found in _LOGGED_SIZES.findall(log))

@@ -15,6 +15,7 @@ _FILE_HEADER_BYTES = 12
 _CHUNK_HEADER_BYTES = 8
 _CHUNK_NAME = re.compile(rb"[A-Za-z0-9_ ]{4}")
 _TAG_STARTS = (b"ID3", b"TAG", b"APETAGEX")
+_MP3_FORMAT_TAG = 0x55
 _MAX_CHUNKS = 1000
 _MAX_FORMAT_BYTES = 1024
 _MAX_SIZE_FIELD = 2**32 - 1
@@ -30,30 +31,31 @@ class RiffError(ValueError):
 
 
 @dataclass(frozen=True)
-class Layout:
-    """A decoder reads `header` and then `size` bytes of the file from `start`."""
+class WavSamples:
+    """`size` bytes of the file from `start`, which make a plain WAV when put behind `header`."""
 
     start: int
     size: int
-    header: bytes = b""
-    truncated: bool = False
+    header: bytes
+    truncated: bool
+    holds_mp3: bool
 
 
-def wav_layout(file: BinaryIO) -> Layout | None:
-    """None if the file is not a WAV."""
-    wav = _Wav(file)
-    return wav.layout() if wav.order else None
+def find_wav_samples(file: BinaryIO, origin: int = 0) -> WavSamples | None:
+    """None if no WAV begins at `origin`."""
+    wav = _Wav(file, origin)
+    return wav.samples() if wav.order else None
 
 
 class _Wav:
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    def __init__(self, file: BinaryIO, origin: int) -> None:
+        self._file, self._origin = file, origin
         self._end = file.seek(0, io.SEEK_END)
-        head = self._read(0, _FILE_HEADER_BYTES)
+        head = self._read(origin, _FILE_HEADER_BYTES)
         self.order = _BYTE_ORDERS.get(head[:4], "") if head[8:] == b"WAVE" else ""
 
-    def layout(self) -> Layout:
-        position, long_size = _FILE_HEADER_BYTES, None
+    def samples(self) -> WavSamples:
+        position, long_size = self._origin + _FILE_HEADER_BYTES, None
         format_chunk, data = b"", None
         for _ in range(_MAX_CHUNKS):
             if position + _CHUNK_HEADER_BYTES > self._end or (format_chunk and data):
@@ -72,7 +74,8 @@ class _Wav:
             raise RiffError(f"its WAV header is cut off or has no {'data' if format_chunk else 'format'} chunk")
         start, declared = data
         size, truncated = self._true_size(start, declared)
-        return Layout(start, size, self._fresh_header(format_chunk, size), truncated)
+        holds_mp3 = format_chunk.startswith(struct.pack(f"{self.order}H", _MP3_FORMAT_TAG))
+        return WavSamples(start, size, self._fresh_header(format_chunk, size), truncated, holds_mp3)
 
     def _true_size(self, start: int, declared: int) -> tuple[int, bool]:
         available = self._end - start

@@ -7,6 +7,11 @@ import io
 from collections.abc import Callable
 from typing import BinaryIO
 
+from ptwola.audio.layout import Layout, read_at
+
+# More than the ratio of MP3's largest frame to its smallest, so that no guess at the length falls short.
+_ENDLESS_STRETCH = 100
+
 
 class _FaultKeeper:
     _fault: BaseException | None = None
@@ -25,34 +30,38 @@ class _FaultKeeper:
 
 
 class ReadView(_FaultKeeper):
-    """`header`, then `size` bytes of `file` from `start`. Views of one file each have their own position."""
+    """The part of `file` that `layout` describes. Views of one file each have their own position."""
 
-    def __init__(self, file: BinaryIO, start: int, size: int, header: bytes = b"") -> None:
-        self._file, self._start, self._header = file, start, header
-        self._length = len(header) + size
+    def __init__(self, file: BinaryIO, layout: Layout) -> None:
+        self._file, self._start, self._header = file, layout.start, layout.header
+        self._length = len(layout.header) + layout.size
+        self._claimed_length = self._length * (_ENDLESS_STRETCH if layout.endless else 1)
         self._position = 0
 
     @property
-    def exhausted(self) -> bool:
-        return self._position >= self._length
+    def unread_bytes(self) -> int:
+        return max(0, self._length - self._position)
 
     def tell(self) -> int:
         return self._position
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        origin = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._length}[whence]
-        self._position = min(max(0, origin + offset), self._length)
+        origin = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._claimed_length}[whence]
+        self._position = min(max(0, origin + offset), self._claimed_length)
         return self._position
 
     def readinto(self, buffer: bytearray) -> int:
         return self._attempt(lambda: self._fill(memoryview(buffer)))
 
     def _fill(self, buffer: memoryview) -> int:
-        count = min(len(buffer), self._length - self._position)
+        if self._position > self._length:
+            # The MP3 decoder looks for a tag at the claimed end, and gives up if it can read nothing there.
+            buffer[:] = bytes(len(buffer))
+            return len(buffer)
+        count = min(len(buffer), self.unread_bytes)
         data = self._header[self._position : self._position + count]
         if len(data) < count:
-            self._file.seek(self._start + self._position + len(data) - len(self._header))
-            data += self._file.read(count - len(data))
+            data += read_at(self._file, self._start + self._position + len(data) - len(self._header), count - len(data))
         buffer[: len(data)] = data
         self._position += len(data)
         return len(data)

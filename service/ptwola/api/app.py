@@ -1,0 +1,66 @@
+"""The ASGI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from starlette.middleware import Middleware
+from starlette.middleware.cors import CORSMiddleware
+
+from ptwola import __version__
+from ptwola.api import openapi, pages, problems
+from ptwola.api.board import Board
+from ptwola.api.middleware.access import Access
+from ptwola.api.middleware.admission import Admission
+from ptwola.api.middleware.errors import Errors
+from ptwola.api.middleware.requests import RequestLog
+from ptwola.api.routes import cancel, health, stream
+from ptwola.api.service import Service
+from ptwola.api.settings import Settings
+
+__all__ = ["create_app"]
+
+
+def create_app(settings: Settings | None = None, board: Board | None = None) -> FastAPI:
+    """The whole service. Workers that share limits and metrics each pass their view of one `board`."""
+    service = Service(settings or Settings(), board or Board())
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
+        async with service.running():
+            yield {"service": service}
+
+    app = FastAPI(
+        title="ptwola",
+        version=__version__,
+        description=openapi.DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        lifespan=lifespan,
+        middleware=_middleware(service),
+    )
+    app.state.service = service
+    for routes in (cancel, stream, health):
+        app.include_router(routes.router)
+    problems.install(app)
+    openapi.install(app)
+    pages.install(app)
+    return app
+
+
+def _middleware(service: Service) -> list[Middleware]:
+    """Outermost first. CORS is outside the errors, so that a page can read those too."""
+    return [
+        Middleware(RequestLog, board=service.board),
+        Middleware(
+            CORSMiddleware,
+            allow_origins=service.settings.allowed_origins,
+            allow_methods=["GET", "POST"],
+            allow_headers=["Authorization", "X-Request-ID"],
+            expose_headers=[*cancel.SUMMARY_HEADERS, "X-Request-ID", "Retry-After"],
+        ),
+        Middleware(Errors, board=service.board),
+        Middleware(Access, settings=service.settings),
+        Middleware(Admission, service=service),
+    ]

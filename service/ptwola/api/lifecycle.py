@@ -1,0 +1,64 @@
+"""A worker's phases: warming up, serving, draining, and past the deadline."""
+
+import asyncio
+import gc
+import logging
+import threading
+import time
+
+from threadpoolctl import threadpool_limits
+
+from ptwola.api import refusals
+from ptwola.api.board import Board
+from ptwola.api.logs import log
+from ptwola.dsp.canceller import warm_up
+
+
+class Lifecycle:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self.warm = asyncio.Event()
+        self.draining = asyncio.Event()
+        self.expired = asyncio.Event()
+        self.deadline = 0.0
+        """When the drain ends, on the monotonic clock."""
+        self.broken = False
+
+    def start(self) -> None:
+        """Warm up in the background, so that health checks are answered meanwhile."""
+        # A daemon, so that stopping the service does not wait for the compiler.
+        threading.Thread(target=self._warm_up, args=[asyncio.get_running_loop()], name="warm-up", daemon=True).start()
+
+    def begin_drain(self, seconds: float) -> None:
+        self.deadline = time.monotonic() + seconds
+        self.draining.set()
+
+    def check_open(self) -> None:
+        """Raise if new work is not taken."""
+        if self.draining.is_set():
+            raise refusals.draining()
+
+    def check_ready(self) -> None:
+        self.check_open()
+        if not self.warm.is_set() or not all(self._board.per_worker("warm_ups")):
+            raise refusals.starting()
+
+    def _warm_up(self, loop: asyncio.AbstractEventLoop) -> None:
+        started = time.monotonic()
+        try:
+            warm_up()
+            threadpool_limits(1)
+        except Exception:
+            log("warm_up_failed", logging.ERROR, traceback=True)
+            self.broken = True
+            return
+        # A full collection of numba's objects would hold up every call for a tenth of a second.
+        gc.collect()
+        gc.freeze()
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(self._become_warm, time.monotonic() - started)
+
+    def _become_warm(self, seconds: float) -> None:
+        self._board.add("warm_ups")
+        self.warm.set()
+        log("ready", warm_up_s=round(seconds, 2))

@@ -1,0 +1,66 @@
+"""Lets a POST in only if there is a place for it, and holds its body to a size and a pace."""
+
+import asyncio
+import time
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ptwola.api.middleware.access import route_path
+from ptwola.api.refusals import RefusalError
+from ptwola.api.service import Service
+from ptwola.api.settings import Settings
+from ptwola.errors import TooLargeError
+
+
+class Admission:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        self._app, self._service = app, service
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        path, service = route_path(scope), self._service
+        if scope.get("method") != "POST" or not path.startswith("/v1/"):
+            return await self._app(scope, receive, send)
+        service.lifecycle.check_open()
+        is_file_job = path == "/v1/cancel"
+        body = _LimitedBody(receive, service.settings, "max_upload_bytes" if is_file_job else "max_query_bytes")
+        body.check_size(int(Headers(scope=scope).get("content-length", 0)))
+        with (service.files if is_file_job else service.queries).place():
+            await self._app(scope, body.receive, send)
+
+
+class _LimitedBody:
+    def __init__(self, receive: Receive, settings: Settings, size_setting: str) -> None:
+        self._receive, self._settings, self._size_setting = receive, settings, size_setting
+        self._size = 0
+        self._complete = False
+        self._patience_s = settings.read_timeout_s
+
+    def check_size(self, size: int) -> None:
+        limit = getattr(self._settings, self._size_setting)
+        if size > limit:
+            raise TooLargeError(
+                "body_too_large",
+                f"body: larger than {limit} bytes; send less, or raise PTWOLA_{self._size_setting.upper()}",
+            )
+
+    async def receive(self) -> Message:
+        if self._complete:
+            return await self._receive()
+        started = time.monotonic()
+        try:
+            async with asyncio.timeout(self._patience_s):
+                message = await self._receive()
+        except TimeoutError:
+            detail = (
+                f"body: stalled, or slower than {self._settings.min_upload_bytes_per_s:g} bytes a second; try again"
+            )
+            raise RefusalError(408, "slow_upload", detail, {"Connection": "close"}) from None
+        count = len(message.get("body", b""))
+        # Waiting uses patience up and bytes earn it back, so a trickle cannot keep a place for ever.
+        earned_s = count / self._settings.min_upload_bytes_per_s - (time.monotonic() - started)
+        self._patience_s = min(self._settings.read_timeout_s, self._patience_s + earned_s)
+        self._size += count
+        self._complete = not message.get("more_body", False)
+        self.check_size(self._size)
+        return message

@@ -1,0 +1,115 @@
+"""Every HTTP error as an RFC 9457 problem document."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field, ValidationError
+from starlette.exceptions import HTTPException
+
+from ptwola.api import logs
+from ptwola.api.refusals import RefusalError
+from ptwola.errors import InputError, PtwolaError, TooLargeError
+from ptwola.model import explain
+
+MEDIA_TYPE = "application/problem+json"
+_MAX_LISTED_FAULTS = 5
+_MAX_FIELD_CHARS = 80
+_MEANINGS = {
+    400: "The body is malformed",
+    401: "The key is missing or wrong",
+    408: "The body came too slowly",
+    413: "The input is over a size limit",
+    415: "The body is of the wrong type",
+    422: "The audio or an option cannot be used",
+    503: "The service is full, starting or shutting down; see `Retry-After`",
+}
+_ROUTING_DETAILS = {
+    404: "there is no such path; /docs lists the routes",
+    405: "this path does not take that method; /docs lists the routes",
+}
+
+
+class Problem(BaseModel):
+    """An error, after RFC 9457."""
+
+    type: str = "about:blank"
+    title: str = Field(examples=["Unprocessable Entity"])
+    status: int = Field(examples=[422])
+    code: str = Field(description="Stable; for programs", examples=["invalid_options"])
+    detail: str = Field(
+        description="The field, the cause and the remedy", examples=["unknown option 'tail'; did you mean 'tail_ms'?"]
+    )
+    request_id: str | None = Field(description="As in the `X-Request-ID` header and the service's log")
+
+
+def problem_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The `responses` of a route, for the OpenAPI document."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {
+        status: {"description": _MEANINGS[status], "content": content} for status in statuses if status in _MEANINGS
+    }
+
+
+def problem(status: int, code: str, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    document = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "code": code,
+        "detail": detail,
+        "request_id": logs.request_id.get(),
+    }
+    return Response(json.dumps(document), status, headers, MEDIA_TYPE)
+
+
+def problem_for(error: PtwolaError) -> Response:
+    if isinstance(error, RefusalError):
+        return problem(error.status, error.code, error.detail, error.headers)
+    return problem(413 if isinstance(error, TooLargeError) else 422, error.code, error.detail)
+
+
+def install(app: FastAPI) -> None:
+    """Replace the framework's own error replies. Our errors travel on to the `Errors` middleware."""
+    app.add_exception_handler(RequestValidationError, _reword_validation)
+    app.add_exception_handler(ValidationError, _reword_model)
+    app.add_exception_handler(HTTPException, _reword_http)
+
+
+async def _reword_validation(request: Request, error: Exception) -> Response:
+    assert isinstance(error, RequestValidationError)
+    faults = error.errors()[:_MAX_LISTED_FAULTS]
+    if faults[0]["type"] == "json_invalid":
+        cause = f"{faults[0]['ctx']['error']} at character {faults[0]['loc'][-1]}"
+        raise RefusalError(400, "invalid_json", f"body: not valid JSON ({cause})")
+    if isinstance(error.body, bytes):
+        raise RefusalError(415, "unsupported_media_type", "body: send JSON, with Content-Type: application/json")
+    code = "invalid_options" if faults[0]["loc"][0] == "query" else "invalid_request"
+    raise InputError(code, "; ".join(_word(fault) for fault in faults))
+
+
+def _word(fault: Mapping[str, Any]) -> str:
+    source, *path = fault["loc"]
+    cause: str = fault["msg"].removeprefix("Value error, ")
+    if not path and fault["type"] == "value_error":
+        return cause
+    return f"{'.'.join(map(str, path))[:_MAX_FIELD_CHARS] or source}: {cause}"
+
+
+async def _reword_model(request: Request, error: Exception) -> Response:
+    assert isinstance(error, ValidationError)
+    raise InputError("invalid_request", explain(error))
+
+
+async def _reword_http(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    # FastAPI turns whatever is raised while it reads a body into a 400, our limits included.
+    if isinstance(error.__cause__, PtwolaError):
+        raise error.__cause__
+    if isinstance(error.__cause__, ValueError | RecursionError):
+        raise RefusalError(400, "invalid_json", "body: not valid JSON; send an object, encoded as UTF-8")
+    code = HTTPStatus(error.status_code).name.lower()
+    return problem(error.status_code, code, _ROUTING_DETAILS.get(error.status_code, error.detail), error.headers)

@@ -1,0 +1,125 @@
+"""POST /v1/cancel: recordings in, the cleaned microphone out."""
+
+import time
+from contextlib import ExitStack
+from typing import Annotated, Any, BinaryIO, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from ptwola.api import refusals
+from ptwola.api.dependencies import ServiceDep
+from ptwola.api.jobs import Checkpoint
+from ptwola.api.logs import log
+from ptwola.api.metrics import count_erle
+from ptwola.api.replies import FileReply, wants_json
+from ptwola.api.service import Service
+from ptwola.api.uploads import read_files, scratch_file
+from ptwola.dsp.config import CancellerOptions
+from ptwola.files.job import FileInputs, FileLimits, Report, cancel_files
+
+router = APIRouter(tags=["cancel"])
+
+SUMMARY_HEADERS = {
+    "X-ERLE-dB": "Echo removed while only the far end talks; absent if not known",
+    "X-Delay-Ms": "Delay of the echo; absent if not known",
+    "X-Warnings": "Warning codes, comma-separated; empty if there are none",
+}
+
+
+class CancelQuery(CancellerOptions):
+    causal: bool = Field(default=False, description="Use no hindsight: give exactly what the stream gives")
+    format: Literal["wav", "flac"] = Field(default="wav", description="Of the cleaned audio")
+    far_channel: int = Field(default=1, ge=0, le=1, description="Which channel of `pair` is the far end")
+
+
+class CancelReply(BaseModel):
+    """The reply to `Accept: application/json`."""
+
+    report: Report
+    audio: str = Field(description="The cleaned file, in base64", examples=["UklGRiQAAABXQVZF"])
+
+
+def _audio_schema(description: str) -> dict[str, str]:
+    return {"type": "string", "format": "binary", "description": description}
+
+
+_FORM = {
+    "type": "object",
+    "additionalProperties": False,
+    "properties": {
+        "far": _audio_schema("What the loudspeaker played"),
+        "mic": _audio_schema("What the microphone recorded"),
+        "pair": _audio_schema("In place of the two: one two-channel file, microphone first"),
+    },
+}
+_SUCCESS: dict[str, Any] = {
+    "description": "The microphone without the echo, aligned with it sample for sample",
+    "content": {f"audio/{kind}": {"schema": _audio_schema("The cleaned file")} for kind in ("wav", "flac")},
+    "headers": {name: {"description": text, "schema": {"type": "string"}} for name, text in SUMMARY_HEADERS.items()},
+}
+
+
+@router.post(
+    "/v1/cancel",
+    summary="Remove the echo from a recording",
+    response_model=CancelReply,
+    responses={200: _SUCCESS},
+    openapi_extra={"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}},
+)
+async def cancel(request: Request, query: Annotated[CancelQuery, Query()], service: ServiceDep) -> Response:
+    """Send `far` and `mic`, or `pair`. The reply is audio, or with `Accept: application/json` also a report.
+
+    ```
+    curl -F far=@far.wav -F mic=@mic.wav -o clean.wav "http://127.0.0.1:8000/v1/cancel?suppression=high"
+    ```
+    """
+    cleanup = ExitStack()
+    try:
+        files = await read_files(request, service.disk_threads, cleanup)
+        output = scratch_file(cleanup)
+        report = await _run_job(request, service, FileInputs(**files, far_channel=query.far_channel), output, query)
+        return FileReply(
+            output,
+            service.disk_threads,
+            cleanup.pop_all(),
+            media_type=f"audio/{query.format}",
+            headers=_headers(report),
+            report=report.model_dump_json() if wants_json(request.headers.get("accept", "")) else None,
+        )
+    except OSError as error:
+        raise refusals.no_storage(error) from error
+    finally:
+        await service.disk_threads.run(cleanup.close)
+
+
+async def _run_job(
+    request: Request, service: Service, inputs: FileInputs, output: BinaryIO, query: CancelQuery
+) -> Report:
+    settings = service.settings
+    limits = FileLimits(
+        max_samples=settings.max_samples,
+        max_channels=settings.max_channels,
+        max_cost=settings.max_cost,
+        max_state_bytes=settings.max_state_bytes,
+    )
+
+    def work(checkpoint: Checkpoint) -> tuple[Report, float]:
+        started = time.thread_time()
+        report = cancel_files(
+            inputs, output, query, causal=query.causal, format=query.format, limits=limits, checkpoint=checkpoint
+        )
+        return report, time.thread_time() - started
+
+    report, processing_s = await service.files.run(request, work)
+    service.board.add("audio_s:file", report.duration_s)
+    service.board.add("processing_s:file", processing_s)
+    count_erle(service.board, "file", report.erle_db)
+    log("file_done", audio_s=round(report.duration_s, 3), erle_db=report.erle_db, warnings=report.warnings)
+    return report
+
+
+def _headers(report: Report) -> dict[str, str]:
+    figures = {"X-ERLE-dB": report.erle_db, "X-Delay-Ms": report.delay_ms}
+    known = {name: f"{value:.1f}" for name, value in figures.items() if value is not None}
+    return known | {"X-Warnings": ",".join(report.warnings), "Cache-Control": "no-store"}

@@ -1,0 +1,68 @@
+"""WS /v1/stream: the handshake. `Call` has the rest."""
+
+from contextlib import suppress
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from pydantic import ValidationError
+
+from ptwola.api.call import Call
+from ptwola.api.dependencies import ServiceDep
+from ptwola.api.logs import log
+from ptwola.api.metrics import count_refusal
+from ptwola.api.refusals import RefusalError
+from ptwola.api.settings import Settings
+from ptwola.errors import InputError
+from ptwola.model import explain
+from ptwola.streaming.options import StreamOptions
+from ptwola.streaming.protocol import SUBPROTOCOL, CloseCode, error_message
+
+router = APIRouter()
+
+
+@router.websocket("/v1/stream")
+async def stream(websocket: WebSocket, service: ServiceDep) -> None:
+    await service.lifecycle.warm.wait()
+    service.lifecycle.check_open()
+    subprotocol = SUBPROTOCOL if SUBPROTOCOL in websocket.scope.get("subprotocols", ()) else None
+    with suppress(WebSocketDisconnect, OSError):
+        try:
+            options, cost = _read_options(dict(websocket.query_params), service.settings)
+        except InputError as error:
+            count_refusal(service.board, error)
+            log("session_refused", code=error.code)
+            # Told after the handshake, since a browser cannot read why one was refused.
+            await websocket.accept(subprotocol)
+            await websocket.send_text(error_message(error.code, error.detail))
+            await websocket.close(CloseCode.POLICY, error.code)
+            return
+        # A full service does refuse the handshake, so that a proxy can try another replica.
+        with service.session_place(cost):
+            await websocket.accept(subprotocol)
+            await Call(websocket, service, options, cost).run()
+
+
+@router.get("/v1/stream", include_in_schema=False)
+async def stream_without_upgrade() -> None:
+    detail = "this route is a WebSocket; connect with ws:// or wss://, and have any proxy pass the Upgrade header on"
+    raise RefusalError(426, "upgrade_required", detail, {"Upgrade": "websocket"})
+
+
+def _read_options(query: dict[str, str], settings: Settings) -> tuple[StreamOptions, float]:
+    """The options, if they are valid and within the limits, and their cost."""
+    try:
+        options = StreamOptions.model_validate(query)
+    except ValidationError as error:
+        raise InputError("invalid_options", explain(error)) from None
+    for field, count in (("far_channels", options.far_channels), ("mic_channels", options.mic_channels)):
+        if count > settings.max_channels:
+            raise InputError("too_many_channels", f"{field}: {count} is over this service's {settings.max_channels}")
+    plan = options.plan
+    remedy = "use a shorter tail_ms, fewer taps or channels, or a larger hop"
+    cost_limit = min(settings.max_cost, settings.total_cost_limit)
+    if plan.cost > cost_limit:
+        raise InputError("too_costly", f"the options cost {plan.cost:.1f}, over the limit of {cost_limit:g}; {remedy}")
+    if plan.state_bytes > settings.max_state_bytes:
+        raise InputError(
+            "too_costly", f"the options need {plan.state_bytes} bytes, over {settings.max_state_bytes}; {remedy}"
+        )
+    return options, plan.cost

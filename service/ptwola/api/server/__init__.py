@@ -1,0 +1,1 @@
+"""Running the application on uvicorn: connections, draining and worker processes."""

@@ -1,0 +1,83 @@
+"""One process that serves, and drains before it stops."""
+
+import asyncio
+import multiprocessing
+import signal
+import socket
+import sys
+import time
+from types import FrameType
+
+import uvicorn
+
+from ptwola.api.app import create_app
+from ptwola.api.board import Board
+from ptwola.api.logs import log
+from ptwola.api.service import Service
+from ptwola.api.settings import Settings
+
+_POLL_S = 0.05
+# After the deadline, for flushing the calls and stopping the jobs.
+_FAREWELL_S = 2
+# How long a thread may keep the interpreter from the event loop. Python's 5 ms is a quarter of a message's time.
+_SWITCH_INTERVAL_S = 0.0002
+_PING_INTERVAL_S = 20
+# Longer than proxies keep an idle connection, so that they never reuse one that is being closed.
+_KEEP_ALIVE_S = 75
+
+
+def run_worker(settings: Settings, listener: socket.socket, board: Board) -> int:
+    """Serve until SIGTERM or SIGINT. Returns the exit code."""
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    app = create_app(settings, board)
+    config = uvicorn.Config(
+        app,
+        ws_max_size=settings.max_message_bytes,
+        ws_per_message_deflate=False,
+        ws_ping_interval=_PING_INTERVAL_S,
+        # A pong queues behind the audio of a sender that is being slowed. The idle limit finds dead clients.
+        ws_ping_timeout=None,
+        timeout_keep_alive=_KEEP_ALIVE_S,
+        timeout_graceful_shutdown=1,
+        lifespan="on",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        workers=1,
+    )
+    service: Service = app.state.service
+    _DrainingServer(config, service).run([listener])
+    return int(service.lifecycle.broken)
+
+
+class _DrainingServer(uvicorn.Server):
+    """uvicorn would close every WebSocket at once. This keeps serving them, and the probes, until the deadline."""
+
+    def __init__(self, config: uvicorn.Config, service: Service) -> None:
+        super().__init__(config)
+        self._service = service
+        self._hurried = False
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._hurried |= self.should_exit and sig == signal.SIGINT
+        self.should_exit = True
+
+    async def on_tick(self, counter: int) -> bool:
+        supervisor = multiprocessing.parent_process()
+        orphaned = supervisor is not None and not supervisor.is_alive()
+        return await super().on_tick(counter) or orphaned or self._service.lifecycle.broken
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        service, lifecycle = self._service, self._service.lifecycle
+        lifecycle.begin_drain(service.settings.drain_s)
+        log("draining", deadline_s=service.settings.drain_s, sessions=int(service.board.own("sessions")))
+        while not (service.idle or self._hurried or lifecycle.broken) and time.monotonic() < lifecycle.deadline:  # noqa: ASYNC110
+            await asyncio.sleep(_POLL_S)
+        lifecycle.expired.set()
+        await super().shutdown(sockets) if service.idle else await self._farewell(sockets)
+        log("stopped")
+
+    async def _farewell(self, sockets: list[socket.socket] | None) -> None:
+        if self.server_state.tasks:
+            await asyncio.wait(self.server_state.tasks, timeout=_FAREWELL_S)
+        await super().shutdown(sockets)

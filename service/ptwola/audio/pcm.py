@@ -1,0 +1,74 @@
+"""Headerless sample encodings, to and from float32 with full scale at ±1. Encoding saturates, and never wraps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Encoding = Literal["s16le", "f32le", "mulaw", "alaw"]
+Floats = NDArray[np.float32]
+
+_S16 = np.dtype("<i2")
+_F32 = np.dtype("<f4")
+# Arrays without dimensions: numpy would convert a scalar anew in each call, which costs as much as a 20 ms block.
+_FULL_SCALE = np.array(32768, np.float32)
+_STEP = np.array(1 / 32768, np.float32)
+_LOWEST = np.array(-1, np.float32)
+_HIGHEST = np.array(32767 / 32768, np.float32)
+_MULAW_BIAS = 132
+_MULAW_INVERTED_BITS = 0xFF
+_ALAW_INVERTED_BITS = 0x55
+_SIGN_BIT = 0x80
+
+
+@dataclass(frozen=True)
+class Codec:
+    """`decode` takes whole samples and gives a flat array; `encode` interleaves an array of (samples, channels)."""
+
+    sample_bytes: int
+    decode: Callable[[bytes], Floats]
+    encode: Callable[[Floats], bytes]
+
+
+def _decode_s16(data: bytes) -> Floats:
+    samples = np.frombuffer(data, _S16).astype(np.float32)
+    samples *= _STEP
+    return samples
+
+
+def _quantize(samples: Floats) -> NDArray[np.int16]:
+    scaled: Floats = np.minimum(np.maximum(samples, _LOWEST), _HIGHEST)
+    scaled *= _FULL_SCALE
+    return np.rint(scaled, scaled).astype(_S16)
+
+
+def _g711(magnitudes: NDArray[np.int64], inverted_bits: int, positive_bit: int) -> Codec:
+    """A codec from the 128 rising magnitudes of a companding law. It encodes to the nearest level."""
+    codes = np.arange(256) ^ inverted_bits
+    signs = np.where(codes & _SIGN_BIT == positive_bit, 1, -1)
+    level_of_code = (signs * magnitudes[codes & ~_SIGN_BIT] / 32768).astype(np.float32)
+
+    values = np.arange(65536).astype(np.int16).astype(np.int64)
+    nearest = np.searchsorted((magnitudes[:-1] + magnitudes[1:]) / 2, np.abs(values))
+    sign_bits = np.where(values >= 0, positive_bit, positive_bit ^ _SIGN_BIT)
+    code_of_value = ((nearest | sign_bits) ^ inverted_bits).astype(np.uint8)
+    return Codec(
+        sample_bytes=1,
+        decode=lambda data: level_of_code.take(np.frombuffer(data, np.uint8)),
+        # A negative value indexes from the end, which is where the table has it.
+        encode=lambda samples: code_of_value.take(_quantize(samples)).tobytes(),
+    )
+
+
+_SEGMENT, _INTERVAL = np.divmod(np.arange(128), 16)
+_MULAW_MAGNITUDES = ((8 * _INTERVAL + _MULAW_BIAS) << _SEGMENT) - _MULAW_BIAS
+_ALAW_MAGNITUDES = np.where(_SEGMENT == 0, 16 * _INTERVAL + 8, (8 * _INTERVAL + 132) << _SEGMENT)
+
+CODECS: dict[Encoding, Codec] = {
+    "s16le": Codec(2, _decode_s16, lambda samples: _quantize(samples).tobytes()),
+    "f32le": Codec(4, lambda data: np.frombuffer(data, _F32), lambda samples: np.asarray(samples, _F32).tobytes()),
+    "mulaw": _g711(_MULAW_MAGNITUDES, _MULAW_INVERTED_BITS, positive_bit=0),
+    "alaw": _g711(_ALAW_MAGNITUDES, _ALAW_INVERTED_BITS, positive_bit=_SIGN_BIT),
+}

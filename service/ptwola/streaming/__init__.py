@@ -1,0 +1,1 @@
+"""The live stream without its sockets: messages in, messages out."""

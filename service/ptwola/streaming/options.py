@@ -1,0 +1,49 @@
+"""What a client chooses when it opens a stream, and what the operator allows."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ptwola.audio.pcm import Encoding
+from ptwola.dsp.config import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ, CancellerConfig
+
+MIN_STATS_INTERVAL_MS = 10
+MAX_STATS_INTERVAL_MS = 86_400_000
+
+
+class StreamOptions(CancellerConfig):
+    """The query of `/v1/stream`."""
+
+    encoding: Encoding = Field(default="s16le", description="Of the audio, in both directions")
+    layout: Literal["interleaved", "tagged"] = Field(default="interleaved", description="How the two signals are sent")
+    far_sample_rate: int | None = Field(
+        default=None, ge=MIN_SAMPLE_RATE_HZ, le=MAX_SAMPLE_RATE_HZ, description="The far end's own rate, if tagged"
+    )
+    stats_interval_ms: int = Field(
+        default=0, ge=0, le=MAX_STATS_INTERVAL_MS, description="Microphone time between stats messages; 0 for none"
+    )
+
+    @model_validator(mode="after")
+    def _check_stream(self) -> Self:
+        if self.layout == "interleaved" and self.far_rate != self.sample_rate:
+            raise ValueError("far_sample_rate: interleaved audio has one rate; use layout=tagged for two")
+        if 0 < self.stats_interval_ms < MIN_STATS_INTERVAL_MS:
+            raise ValueError(f"stats_interval_ms: use at least {MIN_STATS_INTERVAL_MS}, or 0 for no periodic stats")
+        return self
+
+    @property
+    def far_rate(self) -> int:
+        return self.far_sample_rate or self.sample_rate
+
+    @property
+    def canceller_config(self) -> CancellerConfig:
+        return self.for_audio(self.sample_rate, self.far_channels, self.mic_channels)
+
+
+@dataclass(frozen=True)
+class QueueLimits:
+    """How much far end may wait to be played."""
+
+    seconds: float = 60
+    memory_bytes: int = 64 * 2**20

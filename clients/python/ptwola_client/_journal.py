@@ -1,0 +1,113 @@
+"""What a stream has sent lately, kept so that a new session can be brought to the same point. No I/O."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+Message = bytes | str
+
+_CLEAR = '{"type": "clear"}'
+_MIC_TAG = b"\x00"
+_FAR_TAG = b"\x01"
+
+
+@dataclass(frozen=True)
+class Wire:
+    """How audio travels."""
+
+    sample_rate: int
+    far_sample_rate: int
+    sample_bytes: int
+    tagged: bool
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """`start` and `end` are on the microphone's clock; for a far end, they are when the service plays it out."""
+
+    kind: Literal["mic", "far", "clear"]
+    start: float
+    end: float
+    mic: bytes = b""
+    far: bytes = b""
+
+
+class Journal:
+    """Each `add_` method records its audio and returns the message to send. Positions count microphone samples."""
+
+    def __init__(self, wire: Wire) -> None:
+        self.wire = wire
+        self._entries: deque[_Entry] = deque()
+        self._far_end = 0.0
+        self.start = 0
+        """Where `replay` begins."""
+        self.end = 0
+
+    @property
+    def queued_far_s(self) -> float:
+        return max(0, self._far_end - self.end) / self.wire.sample_rate
+
+    def add_mic(self, mic: bytes, far: bytes = b"") -> Message:
+        """`far` is as long as `mic` in the interleaved layout, and empty in the tagged one."""
+        start, self.end = self.end, self.end + len(mic) // self.wire.sample_bytes
+        return self._add(_Entry("mic", start, self.end, mic, far))
+
+    def add_far(self, far: bytes) -> Message:
+        start = max(self._far_end, self.end)
+        self._far_end = start + len(far) / self._far_bytes_per_sample
+        return self._add(_Entry("far", start, self._far_end, far=far))
+
+    def add_clear(self) -> Message:
+        self._far_end = self.end
+        # What will never be played must not look as if it still had to be.
+        self._entries = deque(
+            replace(entry, end=min(entry.end, self.end)) if entry.kind == "far" else entry
+            for entry in self._entries
+            if entry.kind == "mic" or entry.start < self.end
+        )
+        return self._add(_Entry("clear", self.end, self.end))
+
+    def forget_before(self, position: int) -> None:
+        still_playing = []
+        while self._entries and (self._entries[0].kind != "mic" or self._entries[0].end <= position):
+            entry = self._entries.popleft()
+            if entry.kind == "mic":
+                self.start = int(entry.end)
+            else:
+                still_playing.append(entry)
+        self._entries.extendleft(entry for entry in reversed(still_playing) if entry.end > self.start)
+
+    def replay(self) -> list[Message]:
+        """The messages that take a new session from `start` to `end`, and leave the same far end in its queue."""
+        return [self._message(entry) for entry in self._entries]
+
+    def mic_between(self, start: int, end: int) -> bytes:
+        pieces, size = [], self.wire.sample_bytes
+        for entry in reversed(self._entries):
+            if entry.kind == "mic":
+                first = int(entry.start)
+                pieces.append(entry.mic[size * max(0, start - first) : size * max(0, end - first)])
+                if first <= start:
+                    break
+        return b"".join(reversed(pieces))
+
+    @property
+    def _far_bytes_per_sample(self) -> float:
+        return self.wire.sample_bytes * self.wire.far_sample_rate / self.wire.sample_rate
+
+    def _add(self, entry: _Entry) -> Message:
+        self._entries.append(entry)
+        return self._message(entry)
+
+    def _message(self, entry: _Entry) -> Message:
+        size = self.wire.sample_bytes
+        if entry.kind == "clear":
+            return _CLEAR
+        if entry.kind == "far":
+            played = round(max(0, self.start - entry.start) * self._far_bytes_per_sample / size)
+            return _FAR_TAG + entry.far[played * size :]
+        if self.wire.tagged:
+            return _MIC_TAG + entry.mic
+        return np.column_stack([np.frombuffer(audio, f"u{size}") for audio in (entry.mic, entry.far)]).tobytes()

@@ -1,0 +1,74 @@
+"""The names that the service takes and returns. It checks the values; the API reference explains them."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, BinaryIO, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float32]
+Recording = str | os.PathLike[str] | bytes | bytearray | BinaryIO | NDArray[Any]
+"""A path, the bytes of an audio file, such a file opened, or an array (samples,) or (samples, channels)."""
+Encoding = Literal["s16le", "f32le", "mulaw", "alaw"]
+
+
+class _FilterBank(TypedDict, total=False):
+    structure: Literal["conventional", "generalized", "pt-wola"]
+    fft_size: int
+    hop: int
+    analysis_window: Literal["rectangular", "hann", "root-hann"]
+    synthesis_window: Literal["min-norm", "min-distortion"]
+    cross_terms: int
+
+
+class CancellerOptions(_FilterBank, total=False):
+    preset: Literal["default", "paper"]
+    suppression: Literal["off", "low", "moderate", "high"]
+    tail_ms: float
+    delay_ms: float | Literal["auto"]
+    taps: int
+    forgetting: float
+
+
+class CancelOptions(CancellerOptions, total=False):
+    pair: Recording
+    far_channel: Literal[0, 1]
+    causal: bool
+    format: Literal["wav", "flac"]
+    report: bool
+    timeout_s: float
+
+
+class StreamOptions(CancellerOptions, total=False):
+    layout: Literal["interleaved", "tagged"]
+    far_sample_rate: int
+    replay_s: float
+    reconnect_s: float
+    stall_s: float
+
+
+class TheoryQuery(_FilterBank, total=False):
+    room: dict[str, float]
+    rir: Sequence[float] | NDArray[Any]
+    taps: int | Sequence[int]
+
+
+class Stats(TypedDict):
+    erle_db: float | None
+    erl_db: float | None
+    delay_ms: float | None
+    drift_ppm: float | None
+    converged: bool
+    double_talk: bool
+    warnings: list[str]
+
+
+class CoursePoint(Stats):
+    time_s: float
+
+
+class Report(Stats):
+    duration_s: float
+    sample_rate: int
+    course: list[CoursePoint]

@@ -20,7 +20,7 @@ from ptwola.errors import InputError
 _PRIOR_DECAY_DB = 60
 # White error in the subbands, relative to the echo. It stands for misadjustment, and keeps the window's peak low.
 _ERROR_FLOOR = 1e-4
-_MIN_SAMPLED_LAGS = 96
+_MIN_SAMPLED_LAGS = 192
 _SAMPLED_LAGS_PER_OVERLAP = 4
 _MAX_TAIL_FRAMES = 8  # Later terms only repeat the pattern of the earlier ones.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -29,24 +29,36 @@ _MAX_WORK = 1e10
 
 def min_distortion_window(analysis: Reals, hop: int, terms: Sequence[Term]) -> Reals:
     """The synthesis window (f₀) in time order, shape (fft_size,), for a filter made of `terms`."""
-    min_norm_window(analysis, hop)  # Raises where no window reconstructs.
-    size = len(analysis)
-    if design_work(size, hop, terms) > _MAX_WORK:
-        raise InputError(
-            "too_costly",
-            f"synthesis_window: min-distortion takes too long to design for fft_size {size}, hop {hop} and "
-            f"{len(terms)} terms; use min-norm, a larger hop or fewer taps",
-        )
-    return _design(np.asarray(analysis, float).tobytes(), hop, _leading(terms, size)).copy()
+    _check(analysis, hop, terms)
+    return _cached(np.asarray(analysis, float).tobytes(), hop, _leading(terms, len(analysis))).copy()
+
+
+def min_distortion_window_in(space: TermSpace, hop: int) -> Reals:
+    """The same window, for a caller that already has the terms' space."""
+    _check(space.window[::-1], hop, space.terms)
+    return _design(space.for_terms(_leading(space.terms, space.fft_size)), hop)
 
 
 def design_work(fft_size: int, hop: int, terms: Sequence[Term]) -> float:
     """Roughly the time that the design takes, in multiply-adds of a large matrix product."""
     terms, overlap = _leading(terms, fft_size), fft_size // hop
     span = reach_of(terms, fft_size) + 2 * fft_size
-    projection = span * len(terms) * (3 * len(terms) + 300)
+    projection = reach_of(terms, fft_size) * len(terms) * (2 * len(terms) + 1000)
     errors = _sample_count(overlap) * span * (len(terms) + 2 * overlap + 80)
     return float(projection + errors + 2 * fft_size * overlap**2)
+
+
+def _check(analysis: Reals, hop: int, terms: Sequence[Term]) -> None:
+    size = len(analysis)
+    if hop < 1 or size % hop:
+        raise InputError("invalid_hop", f"hop: {hop} does not divide the window's length {size}")
+    min_norm_window(analysis, hop)  # Raises where no window reconstructs.
+    if design_work(size, hop, terms) > _MAX_WORK:
+        raise InputError(
+            "too_costly",
+            f"synthesis_window: min-distortion takes too long to design for fft_size {size}, hop {hop} and "
+            f"{len(terms)} terms; use min-norm, a larger hop or fewer taps",
+        )
 
 
 def _leading(terms: Sequence[Term], fft_size: int) -> tuple[Term, ...]:
@@ -58,8 +70,8 @@ def _sample_count(overlap: int) -> int:
 
 
 def _prior(reach: int, count: int) -> tuple[Integers, Reals]:
-    """One lag from each of `count` equal stretches, and the root of the energy that it stands for."""
-    edges = np.unique(np.linspace(0, reach, count + 1).astype(np.int64))
+    """One lag from each of up to `count` stretches, shorter where the echo is strong, and their amplitudes."""
+    edges = np.unique((reach * np.linspace(0, 1, count + 1) ** 2).astype(np.int64))
     widths = np.diff(edges)
     # Evenly spaced lags could all fall on the same phase of the hop.
     lags = edges[:-1] + (np.arange(len(widths)) * _GOLDEN_RATIO % 1 * widths).astype(np.int64)
@@ -68,8 +80,11 @@ def _prior(reach: int, count: int) -> tuple[Integers, Reals]:
 
 
 @lru_cache(maxsize=128)
-def _design(analysis: bytes, hop: int, terms: tuple[Term, ...]) -> Reals:
-    space = TermSpace(np.frombuffer(analysis), terms)
+def _cached(analysis: bytes, hop: int, terms: tuple[Term, ...]) -> Reals:
+    return _design(TermSpace(np.frombuffer(analysis), terms), hop)
+
+
+def _design(space: TermSpace, hop: int) -> Reals:
     overlap = space.fft_size // hop
     # For each phase, the covariance of the errors of the frames that overlap there.
     covariance = np.tile(_ERROR_FLOOR * np.mean(space.window**2) * np.eye(overlap), (hop, 1, 1))

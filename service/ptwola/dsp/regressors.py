@@ -29,7 +29,9 @@ class Regressors:
         newest = self._history.samples.shape[1] - 1 - lags
         self._windowed_frames = newest[self._windowed, None] + np.arange(1 - size, 1)
         self._difference_samples = newest[self._differences]
-        offsets = np.array([terms[index].offset for index in self._tones], dtype=int)
+        tone_ends, self._tone_frame_of = np.unique(newest[self._tones], return_inverse=True)
+        self._tone_frames = tone_ends[:, None] + np.arange(1 - size, 1)
+        offsets = np.array([term.offset for term in terms if term.kind == "tone"], np.int64)
         # The full DFT holds the conjugates that the neighbours of DC and Nyquist wrap around to.
         self._tone_bins = (np.arange(size // 2 + 1)[:, None] + offsets) % size
 
@@ -40,7 +42,7 @@ class Regressors:
         if self._windowed.size:
             inputs[:, self._windowed] = np.fft.rfft(far[:, self._windowed_frames] * self._window).T
         if self._tones.size:
-            inputs[:, self._tones] = np.fft.fft(far[:, -self._size :]).T[self._tone_bins]
+            inputs[:, self._tones] = np.fft.fft(far[:, self._tone_frames]).T[self._tone_bins, self._tone_frame_of]
         if self._differences.size:
             newest = self._difference_samples
             inputs[:, self._differences] = (far[:, newest] - far[:, newest - self._size]).T

@@ -6,17 +6,18 @@ with the analysis window, delayed by j, as its shape. So the least-squares filte
 of the delayed window on the terms' shapes. For generalized WOLA its coefficients are the paper's Z₀.
 """
 
+import copy
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg
 
 from ptwola.dsp.arrays import Integers, Reals
 from ptwola.dsp.terms import Term
 from ptwola.errors import InputError
 
-_CHUNK_VALUES = 1 << 17  # Stays in the cache, and keeps each numpy call short.
+_CHUNK_VALUES = 1 << 16  # Stays in the cache, and keeps each numpy call short.
 _MIN_CHUNK_ROWS = 16
 _DEPENDENT_BELOW = 1e-12  # Share of a term's norm that the earlier terms do not explain.
 
@@ -40,11 +41,26 @@ class TermSpace:
             self._draw(term, shape[term.lag :])
         norms = np.linalg.norm(shapes, axis=1)
         # Not the normal equations: shifted Hann windows are so nearly collinear that those lose every digit.
-        basis, triangle = linalg.qr(shapes.T, mode="economic", overwrite_a=True, check_finite=False)
+        # Not numpy's QR, which holds the GIL.
+        basis, triangle = scipy.linalg.qr(shapes.T, mode="economic", overwrite_a=True, check_finite=False)
         if len(terms) > self.reach or np.any(np.abs(triangle.diagonal()) <= _DEPENDENT_BELOW * norms):
             raise InputError("dependent_terms", "terms: one is a combination of the others; leave it out")
         self.basis: Reals = basis.T
         self.triangle: Reals = triangle  # shapes = triangle.T @ basis
+        size = scipy.fft.next_fast_len(self.reach + self.fft_size, real=True)
+        self._correlation = np.fft.irfft(np.fft.rfft(self.basis, size) * np.fft.rfft(self.window, size).conj(), size).T
+
+    def for_terms(self, terms: Sequence[Term]) -> "TermSpace":
+        """The space of other terms with the same window. It costs nothing if they are the first of these."""
+        count = len(terms)
+        if self.terms[:count] != tuple(terms):
+            return TermSpace(self.window[::-1], terms)
+        _check(terms)
+        space = copy.copy(self)
+        space.terms, space.reach = tuple(terms), reach_of(terms, self.fft_size)
+        space.basis, space.triangle = self.basis[:count, : space.reach], self.triangle[:count, :count]
+        space._correlation = self._correlation[:, :count]
+        return space
 
     def _draw(self, term: Term, shape: Reals) -> None:
         size = self.fft_size
@@ -64,29 +80,30 @@ class TermSpace:
 
     def project(self, lags: Integers) -> Reals:
         """The best model of a unit echo at each lag in (−fft_size, reach), in the basis; shape (lags, terms)."""
-        size = fft.next_fast_len(self.reach + self.fft_size, real=True)
-        correlation = fft.irfft(fft.rfft(self.basis, size) * fft.rfft(self.window, size).conj(), size)
-        return np.ascontiguousarray(correlation[:, lags].T)
+        models: Reals = self._correlation[lags]
+        return models
 
     def frame_errors(self, residues: Integers, filters: Reals, echo: Reals) -> Iterator[Reals]:
-        """Estimate minus echo in a frame before the synthesis window, in chunks of shape (rows × images, fft_size).
+        """Estimate minus echo in a frame before the synthesis window, in chunks of shape (rows, images, fft_size).
 
         Row r holds coefficient `residues[r]` of the time-domain subband filters, as `filters[r]` in the basis.
         Its image c acts at lag residues[r] + (c − 1)·fft_size, where the true response is `echo[r, c]`.
-        A chunk's last axis is the age of the output sample.
+        A chunk's last axis is the age of the output sample. It lacks the last image where that is out of reach.
         """
-        size, images = self.fft_size, self.images
-        step = max(_MIN_CHUNK_ROWS, _CHUNK_VALUES // (images * size))
-        padded = np.zeros((step, (images + 1) * size))
-        skewed = sliding_window_view(padded, images * size, axis=1)
+        size = self.fft_size
+        step = max(_MIN_CHUNK_ROWS, _CHUNK_VALUES // (self.images * size))
+        padded = np.zeros((step, (self.images + 1) * size))
+        skewed = sliding_window_view(padded, self.images * size, axis=1)
         for start in range(0, len(residues), step):
             rows = slice(start, start + step)
             count = len(residues[rows])
             np.matmul(filters[rows], self.basis, out=padded[:count, size : size + self.reach])
-            errors = skewed[np.arange(count), residues[rows]].reshape(-1, size)
-            gains = echo[rows].ravel()
-            heard = np.flatnonzero(gains)
-            errors[heard] -= gains[heard, None] * self.window
+            images = -(-(self.reach - residues[rows].min()) // size) + 1
+            errors = skewed[np.arange(count), residues[rows], : images * size].reshape(count, images, size)
+            heard = np.flatnonzero(echo[rows].any(axis=0))
+            if heard.size:
+                span = slice(heard[0], heard[-1] + 1)
+                errors[:, span] -= echo[rows, span, None] * self.window
             yield errors
 
     def lag_errors(self, lags: Integers, gains: Reals) -> Iterator[Reals]:

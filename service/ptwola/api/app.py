@@ -14,7 +14,7 @@ from ptwola.api.middleware.access import Access
 from ptwola.api.middleware.admission import Admission
 from ptwola.api.middleware.errors import Errors
 from ptwola.api.middleware.requests import RequestLog
-from ptwola.api.routes import cancel, health, stream
+from ptwola.api.routes import cancel, health, stream, theory
 from ptwola.api.service import Service
 from ptwola.api.settings import Settings
 
@@ -41,7 +41,7 @@ def create_app(settings: Settings | None = None, board: Board | None = None) -> 
         middleware=_middleware(service),
     )
     app.state.service = service
-    for routes in (cancel, stream, health):
+    for routes in (cancel, stream, theory, health):
         app.include_router(routes.router)
     problems.install(app)
     openapi.install(app)

@@ -19,10 +19,11 @@ Suppression = Literal["off", "low", "moderate", "high"]
 BINS_PER_GROUP = 16
 _MAX_LATENCY_S = 0.020
 _DEFAULT_OVERLAP = 4
+_MAX_TRANSFORM_COLUMNS = 512
 # (from Hz, share of the tail): rooms and speech both die away sooner at high frequencies.
 _TAIL_SHARES = ((0, 1.0), (2400, 0.75), (4000, 0.5), (8000, 0.15))
 # Measured against the compiled default, per covariance entry and per transformed sample.
-_NUMPY_COST_FACTOR = 100
+_NUMPY_COST_FACTOR = 16
 _FRAME_OVERHEAD_ENTRIES = 10_000
 _TRANSFORM_ENTRIES_PER_SAMPLE = 10
 _DEFAULT_ENTRIES_PER_S = 3e7
@@ -75,6 +76,18 @@ class Plan:
     def latency_samples(self) -> int:
         return self.fft_size - 1
 
+    @property
+    def frame_s(self) -> float:
+        return self.hop / self.sample_rate
+
+    def frames(self, seconds: float) -> int:
+        """The nearest whole number of hops, and at least one."""
+        return max(1, round(seconds / self.frame_s))
+
+    def smoothing(self, time_constant_s: float, stride: int = 1) -> float:
+        """The step of a running mean with that time constant, updated every `stride` frames."""
+        return float(1 - np.exp(-stride * self.frame_s / time_constant_s))
+
     def samples(self, milliseconds: float) -> int:
         return round(milliseconds * self.sample_rate / 1000)
 
@@ -108,7 +121,7 @@ class Plan:
     @property
     def state_bytes(self) -> int:
         """Roughly the memory of the filters' covariances, which outweigh the rest of a costly configuration."""
-        bytes_per_entry = 48 if self.preset == "paper" else 4
+        bytes_per_entry = 10 if self.preset == "paper" else 4
         return self._covariance_entries * bytes_per_entry * self.mic_channels
 
     @property
@@ -123,6 +136,11 @@ class Plan:
     @property
     def _covariance_entries(self) -> int:
         return int(np.sum((self.far_channels * self.terms_per_bin) ** 2))
+
+
+def transform_rows(fft_size: int) -> int:
+    """The compiled transform splits a frame into this many rows: its largest divisor that fits one group."""
+    return max(rows for rows in range(1, BINS_PER_GROUP + 1) if fft_size % rows == 0)
 
 
 def make_plan(config: "CancellerConfig") -> Plan:
@@ -177,6 +195,8 @@ def _filter_sizes(config: "CancellerConfig", preset: _Defaults) -> tuple[int, in
 def _check(plan: Plan) -> None:
     if plan.fft_size % 2:
         raise ValueError(f"fft_size: {plan.fft_size} is odd; use an even size")
+    if plan.preset == "default" and plan.fft_size > _MAX_TRANSFORM_COLUMNS * transform_rows(plan.fft_size):
+        raise ValueError(f"fft_size: {plan.fft_size} has too large a prime factor to be quick; use a multiple of 16")
     if plan.fft_size % plan.hop:
         raise ValueError(f"hop: {plan.hop} does not divide fft_size {plan.fft_size}; use a divisor such as half of it")
     min_norm_window(analysis_window(plan.analysis_window, plan.fft_size), plan.hop)

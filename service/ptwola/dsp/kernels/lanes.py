@@ -1,0 +1,164 @@
+"""Sixteen float32 values as one number, for kernels.
+
+LLVM's loop vectoriser gives up on loops that touch many arrays, so the kernels state their vectors outright. LLVM
+maps one to an AVX-512 register, two AVX2 registers or four NEON registers. A plain number stands for sixteen copies.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from ptwola.dsp.arrays import Samples
+
+Lanes = Any
+LANES = 16
+RE, IM = 0, LANES  # where the two parts start in a row of 16 complex values
+TINY_POWER = 1e-30  # keeps quotients finite, far below any signal
+VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_FLAGS = ("contract", "nsz")
+_CACHE_LINE_BYTES = 64
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+lanes_type = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+
+
+def zeros(*shape: int) -> Samples:
+    """A float32 array that starts on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + LANES, np.float32)
+    start = -spare.ctypes.data % _CACHE_LINE_BYTES // spare.itemsize
+    return spare[start : start + size].reshape(shape)
+
+
+def padded(length: int) -> int:
+    """The length, rounded up to whole vectors."""
+    return -(-length // LANES) * LANES
+
+
+def aligned(values: Any) -> Samples:
+    """A copy as `zeros` would place it, the last axis padded with zeros to whole vectors."""
+    *leading, last = np.shape(values)
+    copy = zeros(*leading, padded(last))
+    copy[..., :last] = values
+    return copy
+
+
+def as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if kind == lanes_type:
+        return value
+    first = builder.insert_element(VECTOR(None), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTEGERS(None))
+
+
+def _call(builder: Any, name: str, *arguments: Any, returns: Any = VECTOR, flags: tuple[str, ...] = ()) -> Any:
+    signature = ir.FunctionType(returns, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, arguments, fastmath=flags)
+
+
+def _define(key: Any, arity: int, emit: Callable[..., Any], result: Any = lanes_type, lifts: bool = False) -> Any:
+    """Teach numba `key` on vectors, some of which may be plain numbers (all of them, if it `lifts`)."""
+
+    def accepts(*kinds: Any) -> Any:
+        known = all(kind == lanes_type or isinstance(kind, types.Float | types.Integer) for kind in kinds)
+        return result if known and (lifts or lanes_type in kinds) else None
+
+    typers = (lambda a: accepts(a), lambda a, b: accepts(a, b), lambda a, b, c: accepts(a, b, c))
+    type_callable(key)(lambda context: typers[arity - 1])
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args, values, strict=True)
+        return emit(builder, *(as_vector(context, builder, kind, value) for kind, value in pairs))
+
+    for choice in np.ndindex(*[2] * arity):
+        if lifts or any(choice):
+            lower_builtin(key, *[lanes_type if is_vector else types.Number for is_vector in choice])(lower)
+    return key
+
+
+def _function(arity: int, emit: Callable[..., Any], **options: Any) -> Any:
+    return _define(lambda *arguments: NotImplemented, arity, emit, **options)
+
+
+def _pick(builder: Any, comparison: str, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _sum(builder: Any, a: Any) -> Any:
+    return _call(builder, "vector.reduce.fadd", ir.FloatType()(0), a, returns=ir.FloatType(), flags=("reassoc", "nsz"))
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=_FLAGS)
+
+
+for _operator, _name in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define(getattr(operator, _operator), 2, _arithmetic(_name))
+    _define(getattr(operator, f"i{_operator}"), 2, _arithmetic(_name))
+_define(operator.neg, 1, lambda builder, a: builder.fneg(a, flags=_FLAGS))
+
+splat = _function(1, lambda builder, a: a, lifts=True)
+sqrt = _function(1, lambda builder, a: _call(builder, "sqrt", a))
+floor = _function(1, lambda builder, a: _call(builder, "floor", a))
+total = _function(1, _sum, result=types.float32)
+# Both give their second argument where the first is NaN.
+larger = _function(2, lambda builder, a, b: _pick(builder, ">", a, b))
+smaller = _function(2, lambda builder, a, b: _pick(builder, "<", a, b))
+where_positive = _function(3, lambda builder, a, b, c: builder.select(builder.fcmp_ordered(">", a, VECTOR(None)), b, c))
+# The bits of a float read as an integer, and back: the raw material of fast logarithms and powers.
+bits_of = _function(1, lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS), VECTOR))
+from_bits = _function(1, lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), VECTOR))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    if isinstance(index_type, types.BaseTuple):
+        indices = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
+    else:
+        indices = [(values[1], index_type)]
+    array = context.make_array(array_type)(context, builder, values[0])
+    offset = context.get_constant(types.intp, 0)
+    for axis, size in enumerate(cgutils.unpack_tuple(builder, array.shape)):
+        offset = builder.mul(offset, size)
+        if axis < len(indices):
+            offset = builder.add(offset, context.cast(builder, *indices[axis], types.intp))
+    return builder.bitcast(builder.gep(array.data, [offset]), VECTOR.as_pointer())
+
+
+def _is_float32_block(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    """The 16 values from `array[index]` on. Missing trailing indices are 0. Bounds are the caller's duty."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4, typ=VECTOR)
+
+    return (lanes_type(array, index), emit) if _is_float32_block(array) else None
+
+
+def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = as_vector(context, builder, signature.args[2], values[2])
+        builder.store(vector, _address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, index, value), emit) if _is_float32_block(array) else None
+
+
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)

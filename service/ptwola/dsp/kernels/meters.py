@@ -1,0 +1,68 @@
+"""Sums over the frames since they were last read, for the decisions and stats that Python makes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ptwola.dsp.arrays import Samples
+from ptwola.dsp.kernels import echo_filter as rows
+from ptwola.dsp.kernels.echo_filter import EchoFilter
+from ptwola.dsp.kernels.jit import kernel
+from ptwola.dsp.kernels.lanes import LANES, TINY_POWER, aligned, load, splat, store, total, zeros
+from ptwola.dsp.kernels.vectormath import power
+from ptwola.dsp.plan import Plan
+from ptwola.dsp.readings import LOWEST_HZ, Readings
+
+_MIC, _OUT, _FAR, _ECHO, _MAIN_ERROR, _TIMING, _TIMING_WEIGHT, _PLAYING, _LOG_LEAD = range(len(Readings._fields))
+# The echo estimate is never trusted beyond this, so that no single clean bin decides the timing.
+_BEST_ACCURACY = 1e-2
+
+
+class Meters(NamedTuple):
+    sums: Samples  # (fields of Readings, 16)
+    audible: Samples  # (bins,): 1 above the hum and DC that would swamp the sums
+    frequency: Samples  # (bins,): radians per second
+
+
+def new_meters(plan: Plan) -> Meters:
+    hz = np.fft.rfftfreq(plan.fft_size, 1 / plan.sample_rate)
+    return Meters(zeros(len(Readings._fields), LANES), aligned(hz >= LOWEST_HZ), aligned(2 * math.pi * hz))
+
+
+@kernel
+def add_frame(meters: Meters, echo: EchoFilter, mic: Samples, out: Samples, playing: bool) -> None:
+    heard = left = far = estimate = error = timing = timing_weight = splat(0)
+    for k in range(0, len(meters.audible), LANES):
+        audible, frequency = load(meters.audible, k), load(meters.frequency, k)
+        echo_power, error_power = load(echo.powers, (rows.ECHO, k)), load(echo.powers, (rows.MAIN_ERROR, k))
+        heard += audible * load(echo.powers, (rows.MIC, k))
+        left += audible * power(load(out, (0, k)), load(out, (1, k)))
+        far += audible * load(echo.powers, (rows.FAR, k))
+        estimate += audible * echo_power
+        error += audible * error_power
+        # An echo that comes t later than its estimate leaves an error of −jωt times the estimate.
+        error_re, error_im = load(echo.spectra, (rows.MAIN_RE, k)), load(echo.spectra, (rows.MAIN_IM, k))
+        lag = error_re * load(mic, (1, k)) - error_im * load(mic, (0, k))
+        noise = load(echo.means, (rows.MAIN_NOISE, k)) + error_power + _BEST_ACCURACY * echo_power + TINY_POWER
+        timing += frequency * (lag / noise)
+        timing_weight += frequency * frequency * (echo_power / noise)
+    if not playing:
+        timing = timing_weight = splat(0)
+    sums = meters.sums
+    store(sums, _MIC, load(sums, _MIC) + heard)
+    store(sums, _OUT, load(sums, _OUT) + left)
+    store(sums, _FAR, load(sums, _FAR) + far)
+    store(sums, _ECHO, load(sums, _ECHO) + estimate)
+    store(sums, _MAIN_ERROR, load(sums, _MAIN_ERROR) + error)
+    store(sums, _TIMING, load(sums, _TIMING) + timing)
+    store(sums, _TIMING_WEIGHT, load(sums, _TIMING_WEIGHT) + timing_weight)
+    sums[_PLAYING, 0] += playing
+    sums[_LOG_LEAD, 0] += echo.state[0].log_lead
+
+
+@kernel
+def take_means(meters: Meters, frames: int, means: Samples) -> None:
+    for field in range(len(means)):
+        means[field] = total(load(meters.sums, field)) / frames
+        store(meters.sums, field, 0)

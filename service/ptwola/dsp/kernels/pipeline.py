@@ -1,0 +1,231 @@
+"""One microphone's frame loop, and the entry points by which Python runs it."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.experimental import structref
+
+from ptwola.dsp.arrays import Samples
+from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, STEP_S
+from ptwola.dsp.kernels.activity import Activity, new_activity, observe
+from ptwola.dsp.kernels.blend import Blend, blend_frame, new_blend
+from ptwola.dsp.kernels.coherence import Coherence, correlate, new_coherence, remember
+from ptwola.dsp.kernels.echo_filter import EchoFilter, filter_frame, new_echo_filter
+from ptwola.dsp.kernels.far_end import FarEnd, advance, new_far_end, newest_power
+from ptwola.dsp.kernels.features import Features, measure, new_features
+from ptwola.dsp.kernels.jit import entry_point, kernel
+from ptwola.dsp.kernels.lanes import LANES, aligned, load, padded, splat, store, total, zeros
+from ptwola.dsp.kernels.meters import Meters, add_frame, new_meters, take_means
+from ptwola.dsp.kernels.network import Network, infer, new_network
+from ptwola.dsp.kernels.suppressor import Suppressor, choose_gains, new_suppressor, suppress
+from ptwola.dsp.kernels.transform import Transform, forward, forward_windowed, inverse, new_transform, spectrum_width
+from ptwola.dsp.kernels.vectormath import power
+from ptwola.dsp.plan import Plan
+from ptwola.dsp.readings import TICK_S, Readings
+
+_ADAPT_HOLD_S = 0.15  # after the far end stops, its echo still teaches the tail
+_RING_OUT_S = 0.8  # and a live room's echo outlasts the tail
+_FADE_S = 0.03
+_NEXT_CHANNEL_WEIGHT = 0.7  # unequal, so that loudspeakers in anti-phase do not vanish from the search
+
+# The first seven are Python's to set between ticks.
+CONTROLS = np.dtype(
+    [
+        ("delay", "f8"),  # samples by which the filter's far end is delayed
+        ("drift", "f8"),  # samples added to it per sample
+        ("search_origin", "i8"),  # samples by which the search's far end is delayed
+        ("searching", "?"),
+        ("echo_possible", "?"),  # if not, the microphone passes untouched
+        ("echo_found", "f8"),  # 0 to 1, for the gain model
+        ("unheard_s", "f8"),  # how long the far end has played with no sign of its echo
+        ("frame", "i8"),
+        ("linear_share", "f8"),
+        ("suppressor_share", "f8"),
+    ],
+    align=True,
+)
+
+
+class Pipeline(NamedTuple):
+    controls: Any  # (1,) of CONTROLS
+    transform: Transform
+    far: FarEnd
+    aligned_activity: Activity
+    coming_activity: Activity
+    echo: EchoFilter
+    blend: Blend
+    search: Coherence
+    features: Features
+    network: Network
+    suppressor: Suppressor
+    meters: Meters
+    readings: Samples  # the last whole tick's `Readings`
+    synthesis: Samples
+    overlap: Samples
+    mic: Samples  # (2, width)
+    out: Samples  # (2, width)
+    coming: Samples  # (2, width): the far end's spectrum before the bulk delay
+    coming_power: Samples  # (width,)
+    sample_rate: int
+    hop: int
+    stride: int  # frames between two steps of the search and the gain model
+    tick_frames: int
+    suppressing: bool
+
+
+def new_pipeline(plan: Plan) -> Pipeline:
+    stride, width = plan.frames(STEP_S), spectrum_width(plan.fft_size)
+    return Pipeline(
+        controls=np.zeros(1, CONTROLS),
+        transform=new_transform(plan.fft_size),
+        far=new_far_end(plan),
+        aligned_activity=new_activity(plan),
+        coming_activity=new_activity(plan, stride),
+        echo=new_echo_filter(plan),
+        blend=new_blend(plan),
+        search=new_coherence(plan, stride),
+        features=new_features(plan, stride),
+        network=new_network(),
+        suppressor=new_suppressor(plan, stride),
+        meters=new_meters(plan),
+        readings=zeros(len(Readings._fields)),
+        synthesis=aligned(plan.windows[1] / plan.fft_size),
+        overlap=zeros(padded(plan.fft_size) + plan.hop),
+        mic=zeros(2, width),
+        out=zeros(2, width),
+        coming=zeros(2, width),
+        coming_power=zeros(width),
+        sample_rate=plan.sample_rate,
+        hop=plan.hop,
+        stride=stride,
+        tick_frames=plan.frames(TICK_S),
+        suppressing=plan.suppression != "off",
+    )
+
+
+@structref.register
+class _HandleType(types.StructRef):  # type: ignore[misc]
+    pass
+
+
+class Handle(structref.StructRefProxy):  # type: ignore[misc]
+    """A pipeline behind one pointer. Passed as a tuple, its hundred arrays would be unpacked on every call."""
+
+
+structref.define_proxy(Handle, _HandleType, ["pipeline"])
+
+
+@entry_point
+def new_handle(pipeline: Pipeline) -> Handle:
+    return Handle(pipeline)
+
+
+@entry_point
+def run(handle: Handle, far: Samples, mic: Samples, start: int, frames: int, out: Samples, learn_only: bool) -> None:
+    """Process `frames` hops from index `start` of the far end (channels, samples) and the microphone (samples,).
+
+    With `learn_only` the frames are a replay: the filter's past frames are read anew, it adapts, and that is all.
+    """
+    _run(handle.pipeline, far, mic, start, frames, out, learn_only)
+
+
+@kernel
+def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: Samples, learn_only: bool) -> None:
+    controls = p.controls[0]
+    first = 1 - p.far.ring_frames if learn_only else 0
+    controls.delay += first * p.hop * controls.drift
+    for frame in range(first, frames):
+        end = start + (frame + 1) * p.hop
+        controls.delay += p.hop * controls.drift
+        advance(p.far, p.transform, far, end, controls.delay)
+        if frame < 0:
+            continue
+        observe(p.aligned_activity, newest_power(p.far))
+        forward_windowed(p.transform, mic, end, p.far.window, p.mic)
+        playing = p.aligned_activity.state[0].idle_s <= _ADAPT_HOLD_S
+        # Digital silence is a muted microphone, not a silent room: the filter is kept for when it returns.
+        adapting = playing and _is_live(mic, end - p.transform.size, p.hop) and _is_live(mic, end - p.hop, p.hop)
+        filter_frame(p.echo, p.far, p.mic, adapting)
+        if learn_only:
+            continue
+
+        controls.linear_share = _fade(controls.linear_share, controls.echo_possible, p.hop / p.sample_rate)
+        blend_frame(p.blend, p.echo, p.mic, controls.linear_share, p.out)
+        controls.frame += 1
+        if controls.frame % p.stride == 0:
+            _search(p, far, end)
+            if p.suppressing:
+                _update_gains(p, adapting)
+        if controls.suppressor_share:
+            suppress(p.suppressor, p.out)
+        add_frame(p.meters, p.echo, p.mic, p.out, playing)
+        if controls.frame % p.tick_frames == 0:
+            take_means(p.meters, p.tick_frames, p.readings)
+        _synthesise(p, out, frame * p.hop)
+
+
+@kernel
+def _is_live(signal: Samples, start: int, count: int) -> bool:
+    for n in range(start, start + count):  # noqa: SIM110 - numba has no generators here
+        if signal[n] != 0:
+            return True
+    return False
+
+
+@kernel
+def _fade(share: float, wanted: bool, step_s: float) -> float:
+    """In at once, since echo may be coming; out gently."""
+    return 1.0 if wanted else max(share - step_s / _FADE_S, 0.0)
+
+
+@kernel
+def _search(p: Pipeline, far: Samples, end: int) -> None:
+    controls, size = p.controls[0], p.transform.size
+    first = end - controls.search_origin - size
+    for n in range(0, size, LANES):
+        mixed = splat(0)
+        for channel in range(len(far) - 1, -1, -1):
+            mixed = _NEXT_CHANNEL_WEIGHT * mixed + load(far, (channel, first + n))
+        store(p.transform.frame, n, mixed * load(p.far.window, n))
+    forward(p.transform, p.transform.frame, p.coming)
+    frame_power = splat(0)
+    for k in range(0, size // 2 + 1, LANES):
+        store(p.coming_power, k, power(load(p.coming, (0, k)), load(p.coming, (1, k))))
+        frame_power += load(p.coming_power, k) * load(p.meters.audible, k)
+    observe(p.coming_activity, total(frame_power))
+    remember(p.search, p.coming, p.mic)
+    if controls.searching and p.coming_activity.state[0].idle_s < 1:
+        correlate(p.search)
+
+
+@kernel
+def _update_gains(p: Pipeline, adapting: bool) -> None:
+    controls, coming = p.controls[0], p.coming_activity.state[0]
+    measure(p.features, p.echo.powers, p.coming_power, coming.peak, adapting)
+    # Until the echo is found it may be as late as the search reaches.
+    quiet_s = min(p.aligned_activity.state[0].idle_s, coming.idle_s - (0 if controls.echo_found else 1))
+    wanted = controls.echo_possible and quiet_s < _RING_OUT_S
+    controls.suppressor_share = _fade(controls.suppressor_share, wanted, p.features.step_s)
+    call = p.features.values[BAND_FEATURES * BANDS :]
+    call[0] = controls.echo_found
+    call[1] = min(controls.unheard_s / 2, 1)
+    call[2] = min(max(p.echo.state[0].log_lead, -1), 2)
+    call[3] = min(p.echo.state[0].adapted_frames * p.hop / p.sample_rate / 2, 1)
+    call[4] = min(coming.idle_s, 1)
+    call[5] = min(p.aligned_activity.state[0].idle_s, 1)
+    call[6] = math.log10(coming.peak / coming.floor) / 4 if coming.floor else 0
+    call[7] = min((controls.delay - controls.search_origin) / p.sample_rate, 1)
+    if controls.suppressor_share:
+        infer(p.network, p.features.values)
+    choose_gains(p.suppressor, p.features, p.network.log_odds, controls.suppressor_share)
+
+
+@kernel
+def _synthesise(p: Pipeline, out: Samples, at: int) -> None:
+    inverse(p.transform, p.out)
+    for n in range(0, p.transform.size, LANES):
+        store(p.overlap, n, load(p.overlap, n + p.hop) + load(p.transform.frame, n) * load(p.synthesis, n))
+    for n in range(p.hop):
+        out[np.uint64(at + n)] = p.overlap[n]

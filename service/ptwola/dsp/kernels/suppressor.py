@@ -1,0 +1,97 @@
+"""Residual suppression: the gain model's band gains on the linear output, and comfort noise in what they remove."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ptwola.dsp.arrays import Integers, Samples
+from ptwola.dsp.gain_model import BAND_CENTRES_HZ, BANDS, band_weights
+from ptwola.dsp.kernels.features import SETTLE_S, SMOOTH_LINEAR, Features
+from ptwola.dsp.kernels.jit import kernel
+from ptwola.dsp.kernels.lanes import LANES, aligned, larger, load, smaller, sqrt, store, where_positive, zeros
+from ptwola.dsp.kernels.transform import spectrum_width
+from ptwola.dsp.kernels.vectormath import clamp, for_multiply, multiply, sigmoid
+from ptwola.dsp.plan import Plan
+
+# By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
+_LEVELS = {"off": (0.0, 0.0), "low": (1.5, 1.0), "moderate": (0.0, 0.5), "high": (-1.5, 0.25)}
+# A sigmoid never quite reaches 1. Stretching it lets a clean band through untouched.
+_STRETCH = 1.01
+_BANDS_ABOVE_MODEL = 4  # the top bands, whose mean gain serves all higher frequencies
+_BACKGROUND_RISE_S = 1.0
+_OPEN_GAIN = 0.7
+_NOISE_TABLE_SIZE = 1 << 14
+_RANDOM_MULTIPLIER, _RANDOM_MODULUS = 48271, 2**31 - 1  # Park and Miller's generator
+
+
+class Suppressor(NamedTuple):
+    spread: Samples  # band gains to bin gains
+    noise_spread: Samples  # band powers to bin powers
+    noise_table: Samples
+    background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
+    bands: Samples  # (BANDS,): scratch
+    gains: Samples  # (width,)
+    fill: Samples  # (width,): the comfort noise's amplitude
+    random: Integers  # (1,)
+    bias: float
+    comfort: float
+    background_rise: float
+
+
+@lru_cache(maxsize=8)
+def _tables(fft_size: int, sample_rate: int) -> tuple[Samples, Samples, Samples]:
+    weights = band_weights(fft_size, sample_rate)
+    above = np.zeros((fft_size // 2 + 1 - len(weights), BANDS))
+    noise_spread = np.concatenate([weights / np.maximum(weights.sum(axis=0), 1), above])
+    above[:, np.flatnonzero(sample_rate / 2 >= BAND_CENTRES_HZ)[-_BANDS_ABOVE_MODEL:]] = 1 / _BANDS_ABOVE_MODEL
+    noise = np.random.default_rng(0).standard_normal(_NOISE_TABLE_SIZE + 2 * spectrum_width(fft_size)) / np.sqrt(2)
+    return for_multiply(np.concatenate([weights, above]).T), for_multiply(noise_spread.T), aligned(noise)
+
+
+def new_suppressor(plan: Plan, stride: int) -> Suppressor:
+    bias, comfort = _LEVELS[plan.suppression]
+    analysis, synthesis = plan.windows
+    # Frames of independent noise add up in power, where frames of one signal add up in amplitude.
+    independence = plan.fft_size * plan.hop / (np.sum(analysis**2) * np.sum(synthesis**2))
+    width = spectrum_width(plan.fft_size)
+    return Suppressor(
+        *_tables(plan.fft_size, plan.sample_rate),
+        background=zeros(BANDS),
+        bands=zeros(BANDS),
+        gains=aligned(np.ones(width)),
+        fill=zeros(width),
+        random=np.ones(1, np.int64),
+        bias=bias,
+        comfort=float(comfort * independence),
+        background_rise=1 + plan.smoothing(_BACKGROUND_RISE_S, stride),
+    )
+
+
+@kernel
+def choose_gains(suppressor: Suppressor, features: Features, log_odds: Samples, share: float) -> None:
+    """Set the bins' gains and comfort noise for the coming frames. At `share` 0 nothing is suppressed."""
+    for band in range(0, BANDS, LANES):
+        gain = smaller(_STRETCH * sigmoid(load(log_odds, band) + suppressor.bias), 1)
+        gain = 1 - share * (1 - gain)
+        store(suppressor.bands, band, gain)
+        level, background = load(features.means, (SMOOTH_LINEAR, band)), load(suppressor.background, band)
+        background = where_positive(gain - _OPEN_GAIN, background * suppressor.background_rise, background)
+        settled = features.state[0].heard_s >= SETTLE_S
+        store(suppressor.background, band, smaller(background, level) if settled else level)
+    multiply(suppressor.spread, suppressor.bands, suppressor.gains)
+    multiply(suppressor.noise_spread, suppressor.background, suppressor.fill)
+    comfort = suppressor.comfort if features.state[0].heard_s >= 2 * SETTLE_S else 0.0
+    for k in range(0, len(suppressor.gains) - LANES, LANES):
+        removed = 1 - clamp(load(suppressor.gains, k), 0, 1)
+        store(suppressor.fill, k, removed * sqrt(larger(comfort * load(suppressor.fill, k), 0)))
+
+
+@kernel
+def suppress(suppressor: Suppressor, spectrum: Samples) -> None:
+    suppressor.random[0] = suppressor.random[0] * _RANDOM_MULTIPLIER % _RANDOM_MODULUS
+    start, width = suppressor.random[0] % _NOISE_TABLE_SIZE, len(suppressor.gains)
+    for part in range(2):
+        for k in range(0, width - LANES, LANES):
+            noise = load(suppressor.noise_table, start + part * width + k) * load(suppressor.fill, k)
+            store(spectrum, (part, k), load(spectrum, (part, k)) * load(suppressor.gains, k) + noise)

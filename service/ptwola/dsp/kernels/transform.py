@@ -1,0 +1,107 @@
+"""The real DFT, as two passes of small matrix products: N = rows × columns, with at most 16 rows.
+
+At these sizes this takes a fraction of the time of a call into an FFT library, which a kernel could not make anyway.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ptwola.dsp.arrays import Samples
+from ptwola.dsp.kernels.jit import kernel
+from ptwola.dsp.kernels.lanes import IM, LANES, RE, aligned, load, padded, splat, store, zeros
+from ptwola.dsp.plan import transform_rows
+
+
+class Transform(NamedTuple):
+    size: int
+    row_dft: Samples  # (rows, 2, 16)
+    twiddles: Samples  # (columns, 2, 16)
+    column_dft: Samples  # (columns / 2 + 1, columns / 2 + 1, 2): cosine and sine
+    mask: Samples  # (width,): 1 in the bins up to Nyquist
+    middle: Samples  # (columns, 32): scratch
+    frame: Samples  # (size,): scratch for the caller's windowed frame
+    spare: Samples  # (2, width): scratch
+
+
+def spectrum_width(fft_size: int) -> int:
+    """The length of a spectrum's rows: the bins, and room for a vector that starts at the last of them."""
+    return padded(fft_size // 2 + 1) + LANES
+
+
+@lru_cache(maxsize=8)
+def _tables(size: int) -> tuple[Samples, Samples, Samples, Samples]:
+    def turns(first: int, second: int, period: int) -> Samples:
+        angle = 2 * np.pi * np.outer(np.arange(first), np.arange(second)) / period
+        return np.stack([np.cos(angle), -np.sin(angle)], axis=1).astype(np.float32)
+
+    rows = transform_rows(size)
+    columns = size // rows
+    column_dft = turns(columns // 2 + 1, columns // 2 + 1, columns).transpose(0, 2, 1).copy()
+    if columns % 2 == 0:
+        column_dft[:, -1] /= 2  # the middle column is paired with itself
+    mask = aligned(np.arange(spectrum_width(size)) <= size // 2)
+    return aligned(turns(rows, rows, rows)), aligned(turns(columns, rows, size)), column_dft, mask
+
+
+def new_transform(size: int) -> Transform:
+    columns = size // transform_rows(size)
+    scratch = zeros(columns, 2 * LANES), zeros(padded(size)), zeros(2, spectrum_width(size))
+    return Transform(size, *_tables(size), *scratch)
+
+
+@kernel
+def forward(plan: Transform, samples: Samples, spectrum: Samples) -> None:
+    """The DFT of the first `size` samples into a spectrum of shape (2, width), zero past Nyquist."""
+    rows, columns, middle = len(plan.row_dft), len(plan.twiddles), plan.middle
+    for column in range(columns):
+        re = im = splat(0)
+        for row in range(rows):
+            sample = samples[np.uint64(row * columns + column)]
+            re, im = re + sample * load(plan.row_dft, (row, 0)), im + sample * load(plan.row_dft, (row, 1))
+        t_re, t_im = load(plan.twiddles, (column, 0)), load(plan.twiddles, (column, 1))
+        store(middle, (column, RE), re * t_re - im * t_im)
+        store(middle, (column, IM), re * t_im + im * t_re)
+    # Columns c and −c share a cosine and oppose in sine, so their sum and difference halve the second pass.
+    for column in range(1, columns // 2 + 1):
+        for part in (RE, IM):
+            a, b = load(middle, (column, part)), load(middle, (columns - column, part))
+            store(middle, (columns - column, part), a - b)
+            store(middle, (column, part), a + b)
+    for block in range(columns // 2 + 1):
+        re, im, re_odd, im_odd = load(middle, (0, RE)), load(middle, (0, IM)), splat(0), splat(0)
+        for column in range(1, columns // 2 + 1):
+            cosine, sine = plan.column_dft[block, column, 0], plan.column_dft[block, column, 1]
+            re, im = re + cosine * load(middle, (column, RE)), im + cosine * load(middle, (column, IM))
+            re_odd += sine * load(middle, (columns - column, IM))
+            im_odd += sine * load(middle, (columns - column, RE))
+        mask = load(plan.mask, block * rows)
+        store(spectrum, (0, block * rows), (re - re_odd) * mask)
+        store(spectrum, (1, block * rows), (im + im_odd) * mask)
+
+
+@kernel
+def forward_windowed(plan: Transform, signal: Samples, end: int, window: Samples, spectrum: Samples) -> None:
+    """The DFT of the windowed frame of `signal` that ends before index `end`."""
+    for n in range(0, plan.size, LANES):
+        store(plan.frame, n, load(signal, end - plan.size + n) * load(window, n))
+    forward(plan, plan.frame, spectrum)
+
+
+@kernel
+def inverse(plan: Transform, spectrum: Samples) -> None:
+    """`size` times the inverse DFT, into `plan.frame`. It goes by the Hartley transform, which is its own inverse."""
+    _hartley(spectrum, plan.size, plan.frame)
+    forward(plan, plan.frame, plan.spare)
+    _hartley(plan.spare, plan.size, plan.frame)
+
+
+@kernel
+def _hartley(spectrum: Samples, size: int, frame: Samples) -> None:
+    half = size // 2
+    for k in range(0, half, LANES):
+        store(frame, k, load(spectrum, (0, k)) - load(spectrum, (1, k)))
+    for k in range(1, half):
+        frame[np.uint64(size - k)] = spectrum[0, np.uint64(k)] + spectrum[1, np.uint64(k)]
+    frame[0], frame[half] = spectrum[0, 0], spectrum[0, half]

@@ -1,0 +1,31 @@
+"""What an engine measured over one tick: the interval at which decisions and stats are made."""
+
+from typing import NamedTuple
+
+TICK_S = 0.05
+LOWEST_HZ = 90
+
+
+class Readings(NamedTuple):
+    """Means over the tick's frames. Powers share one arbitrary unit."""
+
+    mic: float
+    out: float
+    far: float
+    """At the echo's delay, and smeared like its tail."""
+    echo: float
+    """The main filter's estimate."""
+    error: float
+    """The microphone less that estimate."""
+    timing: float = 0
+    """Over `timing_weight`, the seconds by which the echo came later than its estimate."""
+    timing_weight: float = 0
+    playing: float = 0
+    """The share of frames in which the far end's echo could be heard."""
+    log_lead: float = 0
+    """ln(main error / scout error): high when the error is echo."""
+
+    @property
+    def echo_match(self) -> float:
+        """How much of the estimate is really in the microphone: 1 for a good filter, also in double talk."""
+        return (self.mic + self.echo - self.error) / (2 * self.echo) if self.echo else 0.0

@@ -1,0 +1,66 @@
+"""Finding a known echo path again after its delay or its gain has jumped.
+
+The far end is played through the remembered path, and the result is slid along the microphone. Unlike the delay
+search, this is sharp to a fraction of a sample and needs only a syllable, so the filter can be kept.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptwola.dsp.arrays import Reals
+
+_WHITENING = 0.95
+_LEAST_MATCH = 0.35
+_ABOVE_RIVAL = 1.3
+_PEAK_WIDTH_S = 0.001
+_FRACTIONS = np.linspace(-0.5, 0.5, 11)
+_SINC_REACH = 8
+
+
+@dataclass(frozen=True)
+class Match:
+    delay: float
+    """In samples, from the end of the far end given to the end of the microphone given."""
+    gain: float
+    residual: float
+    """The share of the microphone's power that the path leaves unexplained."""
+
+
+def _fast_length(length: int) -> int:
+    return min(factor << (-(-length // factor) - 1).bit_length() for factor in (1, 3, 5))
+
+
+def _whiten(signal: Reals) -> Reals:
+    """Speech is mostly low harmonics, which match at every pitch period. Tilting it up leaves one peak."""
+    return signal[1:] - _WHITENING * signal[:-1]
+
+
+def find_match(response: Reals, far: Reals, mic: Reals, sample_rate: int) -> Match | None:
+    """Where the echo of `far` (channels, samples) through `response` (channels, samples) clearly holds `mic`."""
+    size = _fast_length(far.shape[1])
+    spectrum = (np.fft.rfft(far, size) * np.fft.rfft(response, size)).sum(axis=0)
+    echo = np.fft.irfft(spectrum, size)[response.shape[1] : far.shape[1]]
+    scale = float(np.abs(mic).max())
+    if not scale or not echo.any():
+        return None
+    echo, mic = echo / scale, mic / scale
+    white_echo, white_mic = _whiten(echo), _whiten(mic)
+    places = len(white_echo) - len(white_mic) + 1
+    products = np.fft.irfft(np.fft.rfft(white_echo, size) * np.fft.rfft(white_mic, size).conj(), size)[:places]
+    running = np.concatenate([[0], np.cumsum(white_echo**2, dtype=float)])
+    energies = running[len(white_mic) :] - running[:places]
+    matches = products / np.sqrt((energies + 1e-4 * energies.max()) * (white_mic @ white_mic))
+
+    best, width = int(matches.argmax()), int(_PEAK_WIDTH_S * sample_rate)
+    rival = max(matches[: max(best - width, 0)].max(initial=0), matches[best + width :].max(initial=0))
+    if matches[best] < max(_LEAST_MATCH, _ABOVE_RIVAL * rival) or not _SINC_REACH <= best < places - _SINC_REACH:
+        return None
+    taps = np.arange(-_SINC_REACH, _SINC_REACH + 1)
+    offsets = taps - _FRACTIONS[:, None]
+    interpolators = np.sinc(offsets) * np.cos(np.pi * offsets / (2 * _SINC_REACH + 2)) ** 2
+    choice = int((interpolators @ matches[best + taps]).argmax())
+    found = np.correlate(echo[best - _SINC_REACH : best + len(mic) + _SINC_REACH], interpolators[choice])
+    gain = float(found @ mic / (found @ found))
+    residual = 1 - gain * float(found @ mic / (mic @ mic))
+    return Match(places - 1 - best - float(_FRACTIONS[choice]), gain, residual)

@@ -1,0 +1,45 @@
+"""The recent past of both signals, in one piece, so that an engine can read frames at any delay."""
+
+import numpy as np
+
+from ptwola.dsp.arrays import Samples
+from ptwola.dsp.plan import Plan
+
+_ROOM_S = 1.0
+_OVERREAD_SAMPLES = 16  # kernels load whole vectors
+
+
+class Tape:
+    """`far` and `mic` have shape (channels, samples). Up to `written` they hold audio, up to `position` it is processed.
+
+    The tape winds back only when it is exactly full, so what it holds never depends on the size of the blocks.
+    """
+
+    def __init__(self, plan: Plan, history: int) -> None:
+        self._room = plan.frames(_ROOM_S) * plan.hop
+        self.history = self.position = self.written = history
+        self.far, self.mic = self._blank(plan.far_channels), self._blank(plan.mic_channels)
+
+    def _blank(self, channels: int) -> Samples:
+        return np.zeros((channels, self.history + self._room + _OVERREAD_SAMPLES), np.float32)
+
+    @property
+    def free(self) -> int:
+        return self.history + self._room - self.written
+
+    def write(self, far: Samples, mic: Samples) -> None:
+        """Append blocks of shape (samples, channels), at most `free` long."""
+        start, self.written = self.written, self.written + len(mic)
+        self.far[:, start : self.written] = far.T
+        self.mic[:, start : self.written] = mic.T
+
+    def wind_back(self, history: int) -> None:
+        """Make room on a full tape, keeping at least `history` samples from now on."""
+        kept = slice(self._room, self.written)
+        old = self.far[:, kept], self.mic[:, kept]
+        if history > self.history:
+            self.history = history + self._room
+            self.far, self.mic = self._blank(len(self.far)), self._blank(len(self.mic))
+        for new, samples in zip((self.far, self.mic), old, strict=True):
+            new[:, self.history - samples.shape[1] : self.history] = samples
+        self.position = self.written = self.history

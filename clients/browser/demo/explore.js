@@ -40,9 +40,9 @@ export function setUpExplore(panel) {
   panel.addEventListener("show", () => card.hidden && update());
 }
 
-function readQuery({ structure, cross_terms, fft_size, synthesis_window, t60_ms, length }) {
+function readQuery({ structure, cross_terms, fft_size, synthesis_window, t60_ms, echo_length }) {
   const query = {
-    room: { length: length.valueAsNumber, t60_ms: t60_ms.valueAsNumber, sample_rate: ROOM_RATE_HZ },
+    room: { length: echo_length.valueAsNumber, t60_ms: t60_ms.valueAsNumber, sample_rate: ROOM_RATE_HZ },
     structure: structure.value,
     fft_size: Number(fft_size.value),
     hop: fft_size.value / 2,

@@ -42,6 +42,7 @@ export async function post(path, content, signal) {
 }
 
 /** Settle the key with a tiny request: a refused WebSocket gives no reason, and a refused upload is wasted. */
-export function ensureKey(signal) {
-  return post("v1/erle", { room: { length: 8, t60_ms: 10 }, structure: "conventional", fft_size: 16, hop: 8 }, signal);
+export async function ensureKey(signal) {
+  // Any other fault is for the real request to report.
+  await post("v1/windows", { fft_size: 16, hop: 8, structure: "conventional" }, signal).catch(() => {});
 }

@@ -185,7 +185,7 @@ def test_a_checkpoint_stops_the_job_half_way():
             raise InterruptedError
 
     with pytest.raises(InterruptedError):
-        run(encode(FAR), encode(MIC), checkpoint=stop_once_begun, progress=shares.append)
+        run(encode(FAR), encode(np.tile(MIC, 4)), checkpoint=stop_once_begun, progress=shares.append)
     assert shares[-1] < 0.5
 
 

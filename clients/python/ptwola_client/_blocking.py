@@ -10,7 +10,8 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, Unpack, 
 
 from ptwola_client._client import AsyncClient
 from ptwola_client._endpoint import DEFAULT_RETRIES, DEFAULT_TIMEOUT_S, DEFAULT_URL
-from ptwola_client._stream import AsyncStream, Audio, Block, StreamState
+from ptwola_client._pcm import Block
+from ptwola_client._stream import AsyncStream, Audio, StreamState
 from ptwola_client._types import Encoding, Samples, StreamOptions
 
 P = ParamSpec("P")

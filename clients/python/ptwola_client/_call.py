@@ -1,7 +1,8 @@
 """A call that outlives its sessions: every microphone sample comes out once, in order, whichever session cleaned it."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from typing import Any
 
 from ptwola_client._errors import InputError
@@ -11,7 +12,7 @@ from ptwola_client._sessions import Connect, Recovery, Sessions
 
 _CLOSE = '{"type": "close"}'
 _STATS = '{"type": "stats"}'
-_MAX_MESSAGE_BYTES = 16_384
+_MAX_MESSAGE_SAMPLES = 4096
 
 
 class Call:
@@ -39,13 +40,14 @@ class Call:
 
     def send_mic(self, mic: bytes, far: bytes = b"") -> None:
         self._check_open()
-        for piece in _pieces(mic):
-            self.sessions.post(self.journal.add_mic(mic[piece], far[piece]))
+        wire = self.journal.wire
+        for heard, played in zip_longest(_pieces(mic, wire.mic_bytes), _pieces(far, wire.far_bytes), fillvalue=b""):
+            self.sessions.post(self.journal.add_mic(heard, played))
 
     def send_far(self, far: bytes) -> None:
         self._check_open()
-        for piece in _pieces(far):
-            self.sessions.post(self.journal.add_far(far[piece]))
+        for piece in _pieces(far, self.journal.wire.far_bytes):
+            self.sessions.post(self.journal.add_far(piece))
 
     def clear(self) -> None:
         self._check_open()
@@ -85,7 +87,7 @@ class Call:
 
     def on_audio(self, position: int, audio: bytes) -> None:
         """What lies before the last delivered sample is a duplicate, such as the answer to a replay."""
-        size = self.journal.wire.sample_bytes
+        size = self.journal.wire.mic_bytes
         if fresh := audio[(self.delivered - position) * size :]:
             self.output += fresh
             self.delivered += len(fresh) // size
@@ -120,5 +122,6 @@ class Call:
             raise InputError("stream_closed", "the stream's input has ended; open a new one")
 
 
-def _pieces(audio: bytes) -> list[slice]:
-    return [slice(start, start + _MAX_MESSAGE_BYTES) for start in range(0, len(audio), _MAX_MESSAGE_BYTES)]
+def _pieces(audio: bytes, sample_bytes: int) -> Iterator[bytes]:
+    size = _MAX_MESSAGE_SAMPLES * sample_bytes
+    return (audio[start : start + size] for start in range(0, len(audio), size))

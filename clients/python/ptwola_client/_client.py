@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, Self, Unpack, overload
 
 import httpx
-import numpy as np
 
 from ptwola_client._call import Call
 from ptwola_client._endpoint import (
@@ -23,9 +22,19 @@ from ptwola_client._errors import InputError, refusal, unexpected_reply
 from ptwola_client._files import Result, opened, prepared, read_result
 from ptwola_client._journal import Wire
 from ptwola_client._link import Link
+from ptwola_client._pcm import Signal
 from ptwola_client._sessions import Recovery
-from ptwola_client._stream import SAMPLE_TYPES, AsyncStream
-from ptwola_client._types import CancelOptions, Encoding, Recording, Samples, StreamOptions, TheoryQuery
+from ptwola_client._stream import AsyncStream
+from ptwola_client._types import (
+    CancelOptions,
+    DesignQuery,
+    Encoding,
+    ErleQuery,
+    Recording,
+    Samples,
+    StreamOptions,
+    WindowsQuery,
+)
 
 # The reply to `cancel` begins only once the whole recording is processed.
 _CANCEL_TIMEOUT_S = 3600.0
@@ -81,15 +90,15 @@ class AsyncClient:
             reply = await self._post("/v1/cancel", query, wait_s, files=files, headers=headers)
         return await asyncio.to_thread(read_result, reply)
 
-    async def erle(self, **query: Unpack[TheoryQuery]) -> dict[str, Any]:
+    async def erle(self, **query: Unpack[ErleQuery]) -> dict[str, Any]:
         """The steady-state ERLE that a filter bank reaches in a room, for each of `taps`."""
         return await self._ask("/v1/erle", query)
 
-    async def windows(self, **query: Unpack[TheoryQuery]) -> dict[str, Any]:
+    async def windows(self, **query: Unpack[WindowsQuery]) -> dict[str, Any]:
         """The analysis and synthesis windows of a filter bank."""
         return await self._ask("/v1/windows", query)
 
-    async def design(self, **query: Unpack[TheoryQuery]) -> dict[str, Any]:
+    async def design(self, **query: Unpack[DesignQuery]) -> dict[str, Any]:
         """The best filter banks for a room."""
         return await self._ask("/v1/design", query)
 
@@ -119,15 +128,13 @@ class AsyncClient:
         query |= {"sample_rate": sample_rate, "encoding": encoding or "f32le"}
         connect = partial(Link.open, self._endpoint, query)
         link = await with_retries(connect, self._retries)
-        wire = Wire(
-            sample_rate,
-            far_sample_rate=query.get("far_sample_rate") or sample_rate,
-            sample_bytes=np.dtype(SAMPLE_TYPES[query["encoding"]]).itemsize,
-            tagged=query.get("layout") == "tagged",
-        )
+        config = link.ready["config"]
+        far, mic = (Signal(name, encoding, config[f"{name}_channels"]) for name in ("far", "mic"))
+        tagged = config["layout"] == "tagged"
+        wire = Wire(config["sample_rate"], config["far_sample_rate"], mic.sample_bytes, far.sample_bytes, tagged)
         call = Call(connect, wire, recovery, link)
         try:
-            yield AsyncStream[Any](call, encoding)
+            yield AsyncStream[Any](call, far, mic)
         finally:
             await call.close()
 

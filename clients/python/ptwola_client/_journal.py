@@ -15,11 +15,12 @@ _FAR_TAG = b"\x01"
 
 @dataclass(frozen=True)
 class Wire:
-    """How audio travels."""
+    """How audio travels. The sizes are of one sample with all its channels."""
 
     sample_rate: int
     far_sample_rate: int
-    sample_bytes: int
+    mic_bytes: int
+    far_bytes: int
     tagged: bool
 
 
@@ -40,6 +41,8 @@ class Journal:
     def __init__(self, wire: Wire) -> None:
         self.wire = wire
         self._entries: deque[_Entry] = deque()
+        self._begun: deque[_Entry] = deque()
+        """Far end that was sent before `start`, but plays on after it."""
         self._far_end = 0.0
         self.start = 0
         """Where `replay` begins."""
@@ -51,40 +54,41 @@ class Journal:
 
     def add_mic(self, mic: bytes, far: bytes = b"") -> Message:
         """`far` is as long as `mic` in the interleaved layout, and empty in the tagged one."""
-        start, self.end = self.end, self.end + len(mic) // self.wire.sample_bytes
+        start, self.end = self.end, self.end + len(mic) // self.wire.mic_bytes
         return self._add(_Entry("mic", start, self.end, mic, far))
 
     def add_far(self, far: bytes) -> Message:
         start = max(self._far_end, self.end)
-        self._far_end = start + len(far) / self._far_bytes_per_sample
+        self._far_end = start + len(far) // self.wire.far_bytes / self._far_pace
         return self._add(_Entry("far", start, self._far_end, far=far))
 
     def add_clear(self) -> Message:
         self._far_end = self.end
         # What will never be played must not look as if it still had to be.
-        self._entries = deque(
-            replace(entry, end=min(entry.end, self.end)) if entry.kind == "far" else entry
-            for entry in self._entries
-            if entry.kind == "mic" or entry.start < self.end
+        self._begun, self._entries = (
+            deque(replace(entry, end=min(entry.end, self.end)) for entry in entries if entry.start < self.end)
+            for entries in (self._begun, self._entries)
         )
         return self._add(_Entry("clear", self.end, self.end))
 
     def forget_before(self, position: int) -> None:
-        still_playing = []
         while self._entries and (self._entries[0].kind != "mic" or self._entries[0].end <= position):
             entry = self._entries.popleft()
             if entry.kind == "mic":
                 self.start = int(entry.end)
+            elif entry.kind == "far":
+                self._begun.append(entry)
             else:
-                still_playing.append(entry)
-        self._entries.extendleft(entry for entry in reversed(still_playing) if entry.end > self.start)
+                self._begun.clear()
+        while self._begun and self._begun[0].end <= self.start:
+            self._begun.popleft()
 
     def replay(self) -> list[Message]:
         """The messages that take a new session from `start` to `end`, and leave the same far end in its queue."""
-        return [self._message(entry) for entry in self._entries]
+        return [self._message(entry) for entry in (*self._begun, *self._entries)]
 
     def mic_between(self, start: int, end: int) -> bytes:
-        pieces, size = [], self.wire.sample_bytes
+        pieces, size = [], self.wire.mic_bytes
         for entry in reversed(self._entries):
             if entry.kind == "mic":
                 first = int(entry.start)
@@ -94,20 +98,22 @@ class Journal:
         return b"".join(reversed(pieces))
 
     @property
-    def _far_bytes_per_sample(self) -> float:
-        return self.wire.sample_bytes * self.wire.far_sample_rate / self.wire.sample_rate
+    def _far_pace(self) -> float:
+        return self.wire.far_sample_rate / self.wire.sample_rate
 
     def _add(self, entry: _Entry) -> Message:
         self._entries.append(entry)
         return self._message(entry)
 
     def _message(self, entry: _Entry) -> Message:
-        size = self.wire.sample_bytes
         if entry.kind == "clear":
             return _CLEAR
         if entry.kind == "far":
-            played = round(max(0, self.start - entry.start) * self._far_bytes_per_sample / size)
-            return _FAR_TAG + entry.far[played * size :]
+            played = round(max(0, self.start - entry.start) * self._far_pace)
+            return _FAR_TAG + entry.far[played * self.wire.far_bytes :]
         if self.wire.tagged:
             return _MIC_TAG + entry.mic
-        return np.column_stack([np.frombuffer(audio, f"u{size}") for audio in (entry.mic, entry.far)]).tobytes()
+        samples = int(entry.end - entry.start)
+        return np.hstack(
+            [np.frombuffer(audio, "u1").reshape(samples, -1) for audio in (entry.mic, entry.far)]
+        ).tobytes()

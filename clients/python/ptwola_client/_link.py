@@ -111,5 +111,7 @@ class Link:
     def _ending(self, closed: ConnectionClosed) -> PtwolaError:
         close_code = closed.rcvd.code if closed.rcvd else None
         fault = self._fault or {"code": "connection_lost", "message": f"the stream ended: {closed}"}
-        kind = InputError if close_code in _OUR_FAULTS else BusyError if self._fault else UnreachableError
+        # We send keep-alives, so an idle time-out means that this process was suspended, and may go on now.
+        ours = close_code in _OUR_FAULTS and fault["code"] != "idle_timeout"
+        kind = InputError if ours else BusyError if self._fault else UnreachableError
         return kind(fault["code"], fault["message"])

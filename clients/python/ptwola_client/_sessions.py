@@ -154,7 +154,7 @@ class Sessions:
 
     def _on_audio(self, session: _Session, audio: bytes) -> None:
         self._listener.on_audio(session.position, audio)
-        session.position += len(audio) // self._listener.journal.wire.sample_bytes
+        session.position += len(audio) // self._listener.journal.wire.mic_bytes
         for older in self._open[: self._open.index(session)]:
             if older.task and session.has_answered(max(older.position, session.replay_end)):
                 older.task.cancel()

@@ -3,19 +3,13 @@
 from collections.abc import AsyncIterator, Mapping
 from typing import Any, Generic, TypeVar, cast
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ptwola_client._call import Call
 from ptwola_client._errors import InputError
-from ptwola_client._types import Encoding, Samples, Stats
+from ptwola_client._pcm import Block, Signal
+from ptwola_client._types import Samples, Stats
 
 Audio = TypeVar("Audio", Samples, bytes)
-Block = NDArray[Any] | bytes | bytearray | memoryview
 
-SAMPLE_TYPES: dict[Encoding, str] = {"s16le": "<i2", "f32le": "<f4", "mulaw": "u1", "alaw": "u1"}
-_SILENT_BYTES: dict[Encoding | None, bytes] = {"mulaw": b"\xff", "alaw": b"\xd5"}
-_INT16_FULL_SCALE = 32768
 _MAX_IN_FLIGHT_S = 10
 
 
@@ -50,15 +44,15 @@ class StreamState:
 
 
 class AsyncStream(StreamState, Generic[Audio]):
-    """One call, from `AsyncClient.stream`. Audio is mono: arrays, or bytes if the stream was given an `encoding`.
+    """One call, from `AsyncClient.stream`. Audio is arrays, or bytes if the stream was given an `encoding`.
 
     Output sample n is microphone sample n. If the server drains or dies, the stream moves to a new session, and no
     sample is lost or repeated.
     """
 
-    def __init__(self, call: Call, encoding: Encoding | None) -> None:
+    def __init__(self, call: Call, far: Signal, mic: Signal) -> None:
         super().__init__(call)
-        self._encoding, self._wire = encoding, call.journal.wire
+        self._far, self._mic, self._wire = far, mic, call.journal.wire
 
     async def process(self, far: Block | None, mic: Block) -> Audio:
         """`send`, then the output so far, which is at most `latency_samples` behind. Costs one round trip."""
@@ -71,14 +65,15 @@ class AsyncStream(StreamState, Generic[Audio]):
 
         Waits only while the service is many seconds behind.
         """
-        heard, played = self._encode(mic, "mic"), None if far is None else self._encode(far, "far")
+        heard, played = self._mic.encode(mic), None if far is None else self._far.encode(far)
+        samples = len(heard) // self._mic.sample_bytes
         await self._call.until(lambda: self._call.overdue <= _MAX_IN_FLIGHT_S * self._wire.sample_rate)
         if self._wire.tagged:
             self._call.send_far(played or b"")
             self._call.send_mic(heard)
         elif played is None:
-            self._call.send_mic(heard, _SILENT_BYTES.get(self._encoding, b"\0") * len(heard))
-        elif len(played) == len(heard):
+            self._call.send_mic(heard, self._far.silence(samples))
+        elif len(played) == samples * self._far.sample_bytes:
             self._call.send_mic(heard, played)
         else:
             raise InputError("invalid_audio", "far: it is not as long as mic. Use equal blocks, or layout='tagged'")
@@ -86,7 +81,7 @@ class AsyncStream(StreamState, Generic[Audio]):
     async def play(self, far: Block) -> None:
         """Queue far-end audio, to be played out as the microphone advances. Needs the tagged layout."""
         self._require_tagged("play")
-        self._call.send_far(self._encode(far, "far"))
+        self._call.send_far(self._far.encode(far))
 
     async def clear(self) -> None:
         """Drop the queued far end, because its playback was cut short. Needs the tagged layout."""
@@ -119,38 +114,8 @@ class AsyncStream(StreamState, Generic[Audio]):
         return self._take()
 
     def _take(self) -> Audio:
-        audio = self._call.take()
-        return cast(Audio, audio if self._encoding else np.frombuffer(audio, "<f4").astype(np.float32))
+        return cast(Audio, self._mic.decode(self._call.take()))
 
     def _require_tagged(self, method: str) -> None:
         if not self._wire.tagged:
             raise InputError("invalid_options", f"layout: {method}() needs a stream opened with layout='tagged'")
-
-    def _encode(self, block: Block, name: str) -> bytes:
-        is_bytes = isinstance(block, bytes | bytearray | memoryview)
-        if self._encoding is None:
-            if is_bytes:
-                raise InputError("invalid_audio", f"{name}: to send bytes, open the stream with their encoding")
-            return _floats(np.asarray(block), name)
-        if not is_bytes and np.asarray(block).dtype != SAMPLE_TYPES[self._encoding]:
-            raise InputError("invalid_audio", f"{name}: it is not {self._encoding}. For arrays, leave encoding out")
-        audio = bytes(block) if is_bytes else _mono(np.asarray(block), name).tobytes()
-        if len(audio) % self._wire.sample_bytes:
-            raise InputError("invalid_audio", f"{name}: {len(audio)} bytes are not whole {self._encoding} samples")
-        return audio
-
-
-def _mono(samples: NDArray[Any], name: str) -> NDArray[Any]:
-    if samples.ndim == 0 or samples.shape[1:] not in ((), (1,)):
-        raise InputError("invalid_audio", f"{name}: its shape is {samples.shape}, but a stream is mono")
-    return samples
-
-
-def _floats(samples: NDArray[Any], name: str) -> bytes:
-    if samples.dtype == np.int16:
-        samples = samples / _INT16_FULL_SCALE
-    if samples.dtype.kind != "f":
-        raise InputError("invalid_audio", f"{name}: its type is {samples.dtype}; use floats or int16")
-    if not np.isfinite(samples).all():
-        raise InputError("invalid_audio", f"{name}: it holds NaN or infinity")
-    return _mono(samples, name).astype("<f4").tobytes()

@@ -1,7 +1,7 @@
 """The names that the service takes and returns. It checks the values; the API reference explains them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO, Literal, TypedDict
 
 import numpy as np
@@ -14,6 +14,8 @@ Encoding = Literal["s16le", "f32le", "mulaw", "alaw"]
 
 
 class _FilterBank(TypedDict, total=False):
+    preset: Literal["default", "paper"]
+    tail_ms: float
     structure: Literal["conventional", "generalized", "pt-wola"]
     fft_size: int
     hop: int
@@ -23,9 +25,7 @@ class _FilterBank(TypedDict, total=False):
 
 
 class CancellerOptions(_FilterBank, total=False):
-    preset: Literal["default", "paper"]
     suppression: Literal["off", "low", "moderate", "high"]
-    tail_ms: float
     delay_ms: float | Literal["auto"]
     taps: int
     forgetting: float
@@ -43,15 +43,34 @@ class CancelOptions(CancellerOptions, total=False):
 class StreamOptions(CancellerOptions, total=False):
     layout: Literal["interleaved", "tagged"]
     far_sample_rate: int
+    far_channels: int
+    mic_channels: int
     replay_s: float
     reconnect_s: float
     stall_s: float
 
 
-class TheoryQuery(_FilterBank, total=False):
-    room: dict[str, float]
+class _EchoQuery(_FilterBank, total=False):
+    room: Mapping[str, float]
     rir: Sequence[float] | NDArray[Any]
+    sample_rate: int
+    delay_ms: float
+
+
+class ErleQuery(_EchoQuery, total=False):
     taps: int | Sequence[int]
+
+
+class WindowsQuery(_FilterBank, total=False):
+    sample_rate: int
+    taps: int
+
+
+class DesignQuery(_EchoQuery, total=False):
+    taps: int
+    max_latency_ms: float
+    max_multiplications_per_s: float
+    max_results: int
 
 
 class Stats(TypedDict):

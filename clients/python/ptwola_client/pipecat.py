@@ -104,7 +104,7 @@ class EchoFilter(BaseAudioFilter):
     async def _open(self, sample_rate: int, far_sample_rate: int) -> None:
         """A session has one far-end rate, and the bot's is known for sure only once it speaks."""
         query = {"layout": "tagged", "sample_rate": sample_rate, "far_sample_rate": far_sample_rate, **self._options}
-        wire = Wire(sample_rate, far_sample_rate, _SAMPLE_BYTES, tagged=True)
+        wire = Wire(sample_rate, far_sample_rate, mic_bytes=_SAMPLE_BYTES, far_bytes=_SAMPLE_BYTES, tagged=True)
         previous, self._call = self._call, Call(partial(Link.open, self._endpoint, query), wire, _RECOVERY)
         if previous:
             previous.pass_through(previous.journal.end)

@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 from pydantic import ValidationError
 
@@ -19,20 +18,21 @@ _EXIT_USAGE = 2
 _EXIT_INTERRUPTED = 130
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(command: str | None = None) -> argparse.ArgumentParser:
+    """A `command` named like its module is loaded alone, so that it does not wait for the others' imports."""
     parser = argparse.ArgumentParser(prog="ptwola", description="Acoustic echo cancellation for files and streams.")
     parser.add_argument("--version", action="version", version=f"ptwola {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _COMMAND_MODULES:
-        if find_spec(f"ptwola.cli.{name}"):
-            import_module(f"ptwola.cli.{name}").add_commands(commands)
+    for name in [command] if command in _COMMAND_MODULES else _COMMAND_MODULES:
+        import_module(f"ptwola.cli.{name}").add_commands(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     # Read when numpy loads, which the commands do. Our matrices are too small to gain from BLAS threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    arguments = build_parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
+    arguments = build_parser(argv[0] if argv else None).parse_args(argv)
     try:
         return int(arguments.run(arguments))
     except ValidationError as error:

@@ -80,7 +80,8 @@ class RemoteCanceller:
             if reply.is_success:
                 output.write(base64.b64decode(document["audio"]))
                 return dict(document["report"])
-            error = PtwolaError(document["code"], document["detail"])
+            hint = ". This command takes the key from PTWOLA_API_KEY" if reply.status_code == 401 else ""
+            error = PtwolaError(document["code"], document["detail"] + hint)
         except (ValueError, KeyError, TypeError):
             answer = f"{reply.status_code} {reply.reason_phrase}"
             error = PtwolaError("unexpected_reply", f"--url: the answer, {answer}, is not from a ptwola service")

@@ -7,7 +7,7 @@ TYPED_SOURCE := $(wildcard service clients/python/ptwola_client benchmarks train
 LOCK = $(UV) pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-annotate \
 	--custom-compile-command 'make lock'
 
-.PHONY: help run setup setup-integration test lint format lock
+.PHONY: help run setup setup-integration kernels test lint format lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-18s %s\n", $$1, $$2 }' Makefile
@@ -19,9 +19,11 @@ setup: .venv/installed-dev ## Install the service, the client and the test tools
 
 setup-integration: .venv/installed-integration ## Add Playwright, Pipecat and the Kubernetes schemas
 
-# The kernels are compiled first, or every worker and every server of the tests would compile them at once.
-test: setup ## Run the tests; ARGS go to pytest
+# Before the tests, or each of their workers and servers would compile at once.
+kernels: setup
 	$(BIN)/python -c 'from ptwola.dsp.canceller import warm_up; warm_up()'
+
+test: kernels ## Run the tests; ARGS go to pytest
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: setup-integration ## Check style, types and the direction of imports

@@ -45,7 +45,7 @@ export class Comparison {
     this.#paintSpectrograms(buffers);
     this.#labelScenes(scenes);
     const points = course.map(({ time_s, erle_db }) => [Math.min(time_s, after.duration), erle_db]);
-    const title = "Echo removed, as last measured without near speech";
+    const title = "Echo removed (ERLE)";
     this.#drawChart({ series: [{ style: 0, points }], xMax: after.duration, xUnit: "s", title });
     showStats(this.#part(".stats"), stats);
     const download = this.#part(".download");

@@ -21,7 +21,7 @@ export async function makeExample() {
   return {
     far: toWavFile(far, RATE_HZ, "example_far.wav"),
     mic: toWavFile(mic, RATE_HZ, "example_mic.wav"),
-    scenes: [["Echo only", ECHO_ONLY_S], ["Both talk", BOTH_S], ["Near talker only", NEAR_ONLY_S]],
+    scenes: [["Echo only", ECHO_ONLY_S], ["Both talk", BOTH_S], ["Near talker", NEAR_ONLY_S]],
   };
 }
 

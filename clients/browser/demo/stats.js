@@ -3,7 +3,7 @@ import { element } from "./dom.js";
 const plainWords = await fetch(new URL("../warnings.json", import.meta.url)).then((response) => response.json());
 
 const FIGURES = [
-  ["erle_db", "Echo removed (ERLE)", "dB"],
+  ["erle_db", "Echo removed", "dB"],
   ["delay_ms", "Echo delay", "ms"],
   ["erl_db", "Room loss (ERL)", "dB"],
   ["drift_ppm", "Clock drift", "ppm"],

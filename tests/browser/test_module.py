@@ -1,0 +1,80 @@
+"""ptwola.js in an audio graph whose room is a delay and a gain."""
+
+import subprocess
+
+import pytest
+
+from tests.servers import running_server
+
+START_CALL = """async (settings) => {
+    const { createEchoCanceller } = await import("/assets/ptwola.js");
+    const context = (window.context = new AudioContext({ sampleRate: 16000 }));
+    try {
+        window.canceller = await createEchoCanceller(context, settings);
+    } catch (error) {
+        return { name: error.name, code: error.code, message: error.message };
+    }
+    const buffer = new AudioBuffer({ length: 160000, sampleRate: 16000 });
+    buffer.copyToChannel(new Float32Array(buffer.length).map(() => 0.4 * (Math.random() - 0.5)), 0);
+    const far = new AudioBufferSourceNode(context, { buffer, loop: true });
+    const room = far.connect(new DelayNode(context, { delayTime: 0.05 })).connect(new GainNode(context, { gain: 0.5 }));
+    room.connect(canceller, 0, 0);
+    far.connect(canceller, 0, 1);
+    far.start();
+
+    const rms = (samples) => Math.hypot(...samples) / Math.sqrt(samples.length);
+    const tap = canceller.connect(new AnalyserNode(context));
+    window.outputLevel = () => {
+        const samples = new Float32Array(tap.fftSize);
+        tap.getFloatTimeDomainData(samples);
+        return rms(samples);
+    };
+    Object.assign(window, { events: [], taken: 0, returned: 0 });
+    canceller.port.addEventListener("message", ({ data }) => (taken += data.mic.length));
+    canceller.addEventListener("audio", ({ detail: { mic, cleaned } }) => {
+        returned += cleaned.length;
+        window.removedDb = 20 * Math.log10(rms(mic) / (rms(cleaned) + 1e-9));
+    });
+    canceller.addEventListener("stats", ({ detail }) => (window.stats = detail));
+    for (const type of ["disconnect", "reconnect"]) canceller.addEventListener(type, () => events.push(type));
+}"""
+CANCELLING = "() => window.removedDb > 25 && window.stats?.converged && outputLevel() < 0.003"
+HANG_UP = """async () => {
+    await context.suspend();
+    await new Promise((resolve) => setTimeout(resolve, 200));
+    return canceller.close();
+}"""
+
+
+def test_it_cancels_and_returns_every_sample(page, server):
+    page.goto(server.url)
+    assert page.evaluate(START_CALL, {"options": {"suppression": "off"}}) is None
+    page.wait_for_function(CANCELLING)
+    assert page.evaluate(HANG_UP)["delay_ms"] == pytest.approx(50, abs=2)
+    assert page.evaluate("returned") == page.evaluate("taken") > 0
+
+
+def test_the_microphone_passes_through_until_the_service_is_back(page):
+    with running_server() as first:
+        page.goto(first.url)
+        page.evaluate(START_CALL, {})
+        page.wait_for_function(CANCELLING)
+        page.evaluate("events.length = 0")
+        first.process.kill()
+        page.wait_for_function("() => !canceller.connected && outputLevel() > 0.04")
+    with subprocess.Popen(first.process.args) as on_the_same_port:
+        try:
+            page.wait_for_function(CANCELLING)
+            assert page.evaluate("events")[:2] == ["disconnect", "reconnect"]
+            page.evaluate(HANG_UP)
+        finally:
+            on_the_same_port.kill()
+    assert page.evaluate("returned") == page.evaluate("taken")
+
+
+def test_a_failed_start_says_why(page, url_and_key):
+    url, key = url_and_key
+    page.goto(url)
+    assert page.evaluate(START_CALL, {"apiKey": "wrong"})["name"] == "PtwolaError"
+    assert page.evaluate(START_CALL, {"apiKey": "no spaces"})["code"] == "unusable_key"
+    assert "tail_ms" in page.evaluate(START_CALL, {"apiKey": key, "options": {"tail": 100}})["message"]

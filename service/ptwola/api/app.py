@@ -5,13 +5,13 @@ from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
 from starlette.middleware import Middleware
-from starlette.middleware.cors import CORSMiddleware
 
 from ptwola import __version__
 from ptwola.api import openapi, pages, problems
 from ptwola.api.board import Board
 from ptwola.api.middleware.access import Access
 from ptwola.api.middleware.admission import Admission
+from ptwola.api.middleware.cors import Cors
 from ptwola.api.middleware.errors import Errors
 from ptwola.api.middleware.requests import RequestLog
 from ptwola.api.routes import cancel, health, stream, theory
@@ -54,10 +54,10 @@ def _middleware(service: Service) -> list[Middleware]:
     return [
         Middleware(RequestLog, board=service.board),
         Middleware(
-            CORSMiddleware,
+            Cors,
             allow_origins=service.settings.allowed_origins,
             allow_methods=["GET", "POST"],
-            allow_headers=["Authorization", "X-Request-ID"],
+            allow_headers=["*"],
             expose_headers=[*cancel.SUMMARY_HEADERS, "X-Request-ID", "Retry-After"],
         ),
         Middleware(Errors, board=service.board),

@@ -17,7 +17,7 @@ REFUSAL_REASONS = (
     "no_storage",
 )  # fmt: skip
 
-_GAUGES = ("sessions", "session_cost", "jobs", "jobs_running", "queries", "queries_running", "memory_bytes")
+_GAUGES = ("sessions", "session_cost", "jobs", "jobs_running", "queries", "queries_running", "memory_bytes", "tasks")
 _COUNTERS = (
     "warm_ups",
     "cpu_s",

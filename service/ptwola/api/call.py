@@ -66,12 +66,12 @@ class Call:
         self._piece_bytes = min(_MAX_PIECE_BYTES, piece_samples * self._session.sample_bytes)
         self._service.board.add("sessions_started")
         log("session_started", session_id=self._session.id, **options.model_dump(exclude_defaults=True))
-        await self._send([self._session.ready()])
-        self._offer_shortcut(True)
 
     async def _converse(self) -> str:
         """Returns how the call ended."""
         try:
+            await self._send([self._session.ready()])
+            self._offer_shortcut(True)
             while not self._session.finished:
                 await self._answer(await self._listen())
             return await self._close([], CloseCode.NORMAL, "closed")
@@ -82,8 +82,8 @@ class Call:
             count_refusal(self._service.board, error)
             code = CloseCode.POLICY if error.code in _POLICY_FAULTS else CloseCode.INVALID_DATA
             return await self._close([error_message(error.code, error.detail)], code, error.code)
-        except (WebSocketDisconnect, OSError):
-            return "disconnected"
+        except WebSocketDisconnect as end:
+            return "message_too_large" if end.code == CloseCode.TOO_BIG else "disconnected"
         except Exception:
             log("internal_error", logging.ERROR, traceback=True, session_id=self._session.id)
             farewell = [error_message("internal_error", INTERNAL_ERROR_DETAIL)]
@@ -101,7 +101,7 @@ class Call:
         finally:
             self._listening = None
         if event["type"] == "websocket.disconnect":
-            raise WebSocketDisconnect
+            raise WebSocketDisconnect(event.get("code", CloseCode.NORMAL))
         message: Message = event["text"] if event.get("bytes") is None else event["bytes"]
         return message
 
@@ -184,7 +184,7 @@ class Call:
         deadline_s = round(max(0, lifecycle.deadline - time.monotonic()), 1)
         try:
             await self._send([text_message("draining", deadline_s=deadline_s)])
-        except (WebSocketDisconnect, OSError, RuntimeError):
+        except (WebSocketDisconnect, RuntimeError):
             return
         await lifecycle.expired.wait()
         self._interrupt(_DeadlineError())

@@ -1,5 +1,6 @@
 """Recording events on the board, and reading it out for Prometheus."""
 
+import asyncio
 import os
 import time
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ _GAUGES = (
     ("ptwola_file_jobs_running", "jobs_running", "File jobs being processed"),
     ("ptwola_queries_active", "queries", "Theory queries waiting or being computed"),
     ("ptwola_resident_memory_bytes", "memory_bytes", "Resident memory of all workers (Linux)"),
+    ("ptwola_tasks", "tasks", "Tasks on the event loops of all workers"),
 )
 _LABELLED_COUNTERS = (
     ("ptwola_audio_seconds", "audio_s", "Microphone audio processed", "kind", KINDS),
@@ -43,7 +45,7 @@ def count_erle(board: Board, kind: str, erle_db: float | None) -> None:
 
 
 class ProcessGauge:
-    """Posts this worker's CPU time and memory, since a scrape reaches only one of the workers."""
+    """Posts this worker's CPU time, memory and tasks, since a scrape reaches only one of the workers."""
 
     def __init__(self, board: Board) -> None:
         self._board = board
@@ -51,6 +53,7 @@ class ProcessGauge:
 
     def post(self) -> None:
         self._board.set("cpu_s", self._inherited_cpu_s + time.process_time())
+        self._board.set("tasks", len(asyncio.all_tasks()))
         with suppress(OSError):
             resident_pages = int(Path("/proc/self/statm").read_bytes().split()[1])
             self._board.set("memory_bytes", resident_pages * os.sysconf("SC_PAGE_SIZE"))

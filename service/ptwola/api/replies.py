@@ -17,16 +17,13 @@ _PIECE_BYTES = 3 * 2**16
 
 
 def wants_json(accept: str) -> bool:
-    """Whether the Accept header names JSON, and rates no audio type above it."""
-    json_quality = audio_quality = 0.0
+    """Whether the Accept header prefers JSON to audio. Among equals, the first one named wins."""
+    best_quality, is_json = 0.0, False
     for choice in accept.lower().split(","):
         media_type, *parameters = (part.strip() for part in choice.split(";"))
-        quality = _quality(parameters)
-        if media_type == "application/json":
-            json_quality = max(json_quality, quality)
-        elif media_type.startswith("audio/"):
-            audio_quality = max(audio_quality, quality)
-    return json_quality > 0 and json_quality >= audio_quality
+        if media_type.startswith(("application/json", "audio/")) and _quality(parameters) > best_quality:
+            best_quality, is_json = _quality(parameters), media_type == "application/json"
+    return is_json
 
 
 def _quality(parameters: list[str]) -> float:

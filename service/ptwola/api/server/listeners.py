@@ -1,6 +1,5 @@
 """The listening sockets."""
 
-import ipaddress
 import socket
 import sys
 
@@ -11,6 +10,14 @@ _BACKLOG = 2048
 
 def listen(host: str, port: int, workers: int) -> list[socket.socket]:
     """A socket for each worker, all on one port."""
+    listeners = _bind(host, port, workers)
+    for listener in listeners:
+        # Inherited by the connections, whose small replies must not wait to be merged.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listeners
+
+
+def _bind(host: str, port: int, workers: int) -> list[socket.socket]:
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)[0]
         dual_stack = host == "::" and socket.has_dualstack_ipv6()
@@ -33,7 +40,3 @@ def listen(host: str, port: int, workers: int) -> list[socket.socket]:
 def url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     return f"http://[{host}]:{port}" if listener.family == socket.AF_INET6 else f"http://{host}:{port}"
-
-
-def is_loopback(listener: socket.socket) -> bool:
-    return ipaddress.ip_address(listener.getsockname()[0]).is_loopback

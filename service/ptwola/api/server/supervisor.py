@@ -1,5 +1,6 @@
 """Starts the service: in this process, or in several that it keeps alive."""
 
+import ipaddress
 import logging
 import multiprocessing
 import os
@@ -14,7 +15,7 @@ from types import FrameType
 
 from ptwola.api.board import Board, Table, new_table
 from ptwola.api.logs import configure_logging, log
-from ptwola.api.server.listeners import is_loopback, listen, url_of
+from ptwola.api.server.listeners import listen, url_of
 from ptwola.api.settings import Settings
 
 _POLL_S = 0.2
@@ -32,17 +33,18 @@ def serve(settings: Settings) -> int:
     url = url_of(listeners[0])
     print(f"ptwola is at {url} (API reference: {url}/docs)", flush=True)
     log("listening", url=url, workers=settings.workers)
-    if not settings.api_keys and not is_loopback(listeners[0]):
-        log(
-            "exposed_without_keys",
-            logging.WARNING,
-            detail=f"anyone who can reach {url} can use it; set PTWOLA_API_KEYS",
-        )
+    warn_if_exposed(listeners[0].getsockname()[0], settings)
     if settings.workers > 1:
         return _Supervisor(settings, listeners).run()
     from ptwola.api.server.worker import run_worker
 
     return run_worker(settings, listeners[0], Board())
+
+
+def warn_if_exposed(address: str, settings: Settings) -> None:
+    if not settings.api_keys and not ipaddress.ip_address(address).is_loopback:
+        detail = f"listening on {address} with no keys, so anyone who can reach it can use it; set PTWOLA_API_KEYS"
+        log("exposed_without_keys", logging.WARNING, detail=detail)
 
 
 def _allow_many_connections() -> None:

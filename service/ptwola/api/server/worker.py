@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Callable
 from types import FrameType
 
 import uvicorn
@@ -13,6 +14,8 @@ import uvicorn
 from ptwola.api.app import create_app
 from ptwola.api.board import Board
 from ptwola.api.logs import log
+from ptwola.api.server.http import HttpConnection
+from ptwola.api.server.websocket import WebSocketConnection
 from ptwola.api.service import Service
 from ptwola.api.settings import Settings
 
@@ -32,6 +35,8 @@ def run_worker(settings: Settings, listener: socket.socket, board: Board) -> int
     app = create_app(settings, board)
     config = uvicorn.Config(
         app,
+        http=HttpConnection,
+        ws=WebSocketConnection,
         ws_max_size=settings.max_message_bytes,
         ws_per_message_deflate=False,
         ws_ping_interval=_PING_INTERVAL_S,
@@ -71,13 +76,20 @@ class _DrainingServer(uvicorn.Server):
         service, lifecycle = self._service, self._service.lifecycle
         lifecycle.begin_drain(service.settings.drain_s)
         log("draining", deadline_s=service.settings.drain_s, sessions=int(service.board.own("sessions")))
-        while not (service.idle or self._hurried or lifecycle.broken) and time.monotonic() < lifecycle.deadline:  # noqa: ASYNC110
-            await asyncio.sleep(_POLL_S)
+        # Polled, since the work may be another worker's: this one answers probes and refuses calls until all is done.
+        await _until(lambda: service.idle or self._hurried or lifecycle.broken, service.settings.drain_s)
         lifecycle.expired.set()
-        await super().shutdown(sockets) if service.idle else await self._farewell(sockets)
+        await _until(self._all_said_goodbye, _FAREWELL_S)
+        await super().shutdown(sockets)
         log("stopped")
 
-    async def _farewell(self, sockets: list[socket.socket] | None) -> None:
-        if self.server_state.tasks:
-            await asyncio.wait(self.server_state.tasks, timeout=_FAREWELL_S)
-        await super().shutdown(sockets)
+    def _all_said_goodbye(self) -> bool:
+        # Closing a socket that the client still sends to resets it, and the call's last audio could be lost.
+        state = self.server_state
+        return not state.tasks and not any(isinstance(each, WebSocketConnection) for each in state.connections)
+
+
+async def _until(condition: Callable[[], bool], timeout_s: float) -> None:
+    deadline = time.monotonic() + timeout_s
+    while not condition() and time.monotonic() < deadline:  # noqa: ASYNC110
+        await asyncio.sleep(_POLL_S)

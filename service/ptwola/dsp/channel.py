@@ -16,7 +16,7 @@ from ptwola.dsp.response import impulse_response
 from ptwola.dsp.tape import Tape
 
 # The filter starts this long before the echo, which a band-limited path reaches into.
-HEADROOM_S = 0.010
+HEADROOM_S = 0.008
 _FIRST_TOLERANCE_S = 0.006
 _EARLY_TOLERANCE_S = 0.010
 _LATE_TOLERANCE_S = 0.025

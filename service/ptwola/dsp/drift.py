@@ -4,8 +4,8 @@ from ptwola.dsp.readings import Readings
 
 _MAX_DRIFT = 1500e-6
 _MAX_LATENESS_S = 150e-6
-# At this `timing_weight` a tick's reading is half believed. It is what a filter at some 10 dB reaches up to 1 kHz.
-_HALF_TRUST_WEIGHT = 2e9
+# At this `timing_weight` a tick's reading is half believed. A filter at 10 dB up to 1.5 kHz reaches it.
+_HALF_TRUST_WEIGHT = 1e10
 _DELAY_GAIN_PER_S = 8.0
 # The loop starts quick, to catch a drift before the filter has chased it far, and then calms down.
 _FIRST_DRIFT_GAIN_PER_S2 = 30.0

@@ -21,6 +21,7 @@ _AUDIBLE_ECHO = 1e-3  # of its usual power
 _LOOK_AT_TICKS = (1, 2, 3, 4, 6, 8, 12, 16)
 _REST_TICKS = 24
 _BETTER_THAN_FILTER = 0.8
+_GAIN_NOISE = 0.1
 _SPARE_SAMPLES = 12  # so that a match at the shortest delay is not at the edge of the search
 
 
@@ -67,7 +68,7 @@ class PathMemory:
         self._response = None
 
     def recall(self, far: Samples, mic: Samples, delays: range) -> float | None:
-        """Look for the kept path at `delays` before the end of the signals; if it is there, restore it and say where."""
+        """Look for the kept path at `delays` before the signals' end. If it is there, restore it and say where."""
         plan = self._plan
         assert self._weights is not None
         if self._response is None:
@@ -83,6 +84,7 @@ class PathMemory:
         unexplained = min(sum(tick.error for tick in recent) / sum(tick.mic for tick in recent), 1)
         if match is None or match.residual > _BETTER_THAN_FILTER * unexplained:
             return None
-        restore(self._filters, self._weights, match.gain, self._variance)
+        gain = 1.0 if abs(match.gain - 1) < _GAIN_NOISE else match.gain
+        restore(self._filters, self._weights, gain, self._variance)
         self._trouble_ticks = self._good_ticks = 0
         return delays.start + match.delay - _SPARE_SAMPLES

@@ -41,7 +41,7 @@ class _Defaults:
 
 
 _PRESETS = {
-    "default": _Defaults("moderate", 160, "auto", "hann", cross_terms=1, difference_terms=0, forgetting=1),
+    "default": _Defaults("moderate", 180, "auto", "hann", cross_terms=1, difference_terms=0, forgetting=1),
     "paper": _Defaults("off", 0, 0, "root-hann", cross_terms=2, difference_terms=4, forgetting=0.999),
 }
 _PAPER_FFT_SIZE = 1024

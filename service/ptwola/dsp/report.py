@@ -33,7 +33,7 @@ def make_stats(
         erle_db=totals.erle_db,
         erl_db=None if cause else totals.erl_db,
         delay_ms=delay_ms,
-        drift_ppm=None if drift_ppm is None else round(drift_ppm, 1),
+        drift_ppm=None if drift_ppm is None or delay_ms is None else round(drift_ppm, 1),
         converged=monitor.converged,
         double_talk=monitor.any_double_talk if whole_call else monitor.double_talk,
         warnings=tuple(warnings),

@@ -10,7 +10,7 @@ _OVERREAD_SAMPLES = 16  # kernels load whole vectors
 
 
 class Tape:
-    """`far` and `mic` have shape (channels, samples). Up to `written` they hold audio, up to `position` it is processed.
+    """`far` and `mic` have shape (channels, samples). They hold audio up to `written`, processed up to `position`.
 
     The tape winds back only when it is exactly full, so what it holds never depends on the size of the blocks.
     """

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ptwola.dsp.arrays import Samples
+from ptwola.dsp.arrays import Integers, Samples
 from ptwola.dsp.kernels.far_end import FarEnd, gather
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.kalman import Filters, adapt, new_filters, predict
@@ -34,6 +34,9 @@ _MAIN_SUDDEN_SHARE = 0.3
 _SCOUT_SUDDEN_SHARE = 0.1
 # Overlapping frames repeat their noise, so each counts for less.
 _NOISE_PER_OVERLAP = 0.5
+# Above the voice's strongest harmonics a settled filter learns from half-overlapping frames only, at half the cost.
+_EVERY_FRAME_BELOW_HZ = 1600
+_HURRY_LOG_LEAD = 0.3
 _SCOUT_SPAN_MS = 35
 _SCOUT_BELOW_HZ = 8000
 _ALARM_LEAD = 1.5
@@ -51,6 +54,7 @@ class EchoFilter(NamedTuple):
     scout: Filters
     rates: Uncertainty
     state: Any  # (1,) of _STATE; `log_lead` is ln(main error / scout error), averaged over the groups
+    strides: Integers  # (groups,): frames between two updates of the main filter
     leads: Samples  # (groups, 3): recent main error, recent scout error, and the log of their ratio
     means: Samples  # (_MEAN_ROWS, width)
     powers: Samples  # (POWER_ROWS, width)
@@ -75,6 +79,7 @@ def new_echo_filter(plan: Plan) -> EchoFilter:
         scout=new_filters(scout_terms * plan.far_channels),
         rates=new_uncertainty(plan),
         state=np.zeros(1, _STATE),
+        strides=np.where(group_hz < _EVERY_FRAME_BELOW_HZ, 1, max(1, plan.fft_size // plan.hop // 2)),
         leads=zeros(len(terms), 3),
         means=zeros(_MEAN_ROWS, width),
         powers=zeros(POWER_ROWS, width),
@@ -127,15 +132,19 @@ def _filter_group(echo: EchoFilter, far: FarEnd, mic: Samples, group: int, adapt
 
     noise = follow(means, (MAIN_NOISE, k), main_power + TINY_POWER, echo.noise_step)
     scout_noise = follow(means, (_SCOUT_NOISE, k), scout_power + TINY_POWER, echo.noise_step)
-    missed = splat(0)
+    missed = load(echo.powers, (MISSED, k)) if adapting else splat(0)
     if adapting:
         _follow_levels(echo, group, far_power, mic_power, main_power, scout_power)
-        noise += _MAIN_SUDDEN_SHARE * (main_power - noise)
-        missed = adapt(echo.main, group, inputs, main_re, main_im, echo.main_noise * noise)
+        state = echo.state[0]
+        hurried = state.log_lead > _HURRY_LOG_LEAD or state.adapted_frames < echo.rates.start_frames
+        turn, stride = state.adapted_frames + group, 1 if hurried else echo.strides[group]
+        if turn % stride == 0:
+            noise += _MAIN_SUDDEN_SHARE * (main_power - noise)
+            missed = adapt(echo.main, group, inputs, main_re, main_im, echo.main_noise / stride * noise)
         if scout_taps:
             scout_noise += _SCOUT_SUDDEN_SHARE * (scout_power - scout_noise)
             adapt(echo.scout, group, inputs, scout_re, scout_im, echo.scout_noise * scout_noise)
-        if (echo.state[0].adapted_frames + group) % echo.rates.interval == 0:
+        if turn % echo.rates.interval == 0:
             _loosen(echo, group)
 
     store(echo.spectra, (MAIN_RE, k), main_re)

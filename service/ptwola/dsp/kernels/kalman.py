@@ -12,6 +12,7 @@ from ptwola.dsp.arrays import Complexes, Integers, Samples
 from ptwola.dsp.kernels.jit import entry_point, kernel
 from ptwola.dsp.kernels.lanes import IM, LANES, RE, TINY_POWER, Lanes, larger, load, smaller, splat, sqrt, store, zeros
 
+Pair = tuple[Lanes, Lanes]  # 16 complex values
 # Each update rounds the covariance by about 1e-7 of its diagonal. Giving more than that back keeps it positive.
 _ROUNDING_MARGIN = 1 + 2e-6
 
@@ -21,7 +22,7 @@ class Filters(NamedTuple):
 
     taps: Integers  # (groups,)
     first_entry: Integers  # (groups,): where a group's rows start in `covariance`
-    covariance: Samples  # (entries, 32): row by row, below the diagonal
+    covariance: Samples  # (entries, 32): below the diagonal, in the order they are used
     variance: Samples  # (groups, taps, 16): the diagonal
     weights: Samples  # (groups, taps, 32)
     update: Samples  # (groups, taps, 32): g, where the covariance still owes − g·gᴴ below its diagonal
@@ -43,7 +44,7 @@ def new_filters(taps: Integers) -> Filters:
 
 
 @kernel
-def predict(weights: Samples, group: int, taps: int, inputs: Samples) -> tuple[Lanes, Lanes]:
+def predict(weights: Samples, group: int, taps: int, inputs: Samples) -> Pair:
     """Σ weight · input over one group's taps; `inputs` has shape (taps, 32)."""
     rr = ii = ri = ir = splat(0)
     for tap in range(taps):
@@ -77,29 +78,65 @@ def adapt(filters: Filters, group: int, inputs: Samples, error_re: Lanes, error_
 
 @kernel
 def _multiply_covariance(filters: Filters, group: int, inputs: Samples) -> None:
-    """direction = P · conj(inputs), settling the owed update on the way."""
+    """direction = P · conj(inputs), settling the owed update on the way. Two rows share each column's loads."""
     covariance, update, direction = filters.covariance, filters.update, filters.direction
-    entry = filters.first_entry[group]
-    for row in range(filters.taps[group]):
-        g_re, g_im = load(update, (group, row, RE)), load(update, (group, row, IM))
-        x_re, x_im = load(inputs, (row, RE)), load(inputs, (row, IM))
-        variance = load(filters.variance, (group, row))
-        # Four sums, so that no multiply-add waits for the one before it.
-        rr, ri, ii, ir = variance * x_re, variance * x_im, splat(0), splat(0)
+    taps, entry = filters.taps[group], filters.first_entry[group]
+    if taps % 2:
+        _put(direction, 0, _row(filters, group, 0, inputs)[2])
+    for row in range(taps % 2, taps, 2):
+        upper_g, upper_x, upper_sum = _row(filters, group, row, inputs)
+        lower_g, lower_x, lower_sum = _row(filters, group, row + 1, inputs)
         for column in range(row):
-            h_re, h_im = load(update, (group, column, RE)), load(update, (group, column, IM))
-            p_re = load(covariance, (entry, RE)) - g_re * h_re - g_im * h_im
-            p_im = load(covariance, (entry, IM)) - g_im * h_re + g_re * h_im
-            y_re, y_im = load(inputs, (column, RE)), load(inputs, (column, IM))
-            u_re, u_im = load(direction, (column, RE)), load(direction, (column, IM))
-            rr, ii, ri, ir = rr + p_re * y_re, ii + p_im * y_im, ri + p_re * y_im, ir + p_im * y_re
-            store(covariance, (entry, RE), p_re)
-            store(covariance, (entry, IM), p_im)
-            store(direction, (column, RE), u_re + p_re * x_re - p_im * x_im)
-            store(direction, (column, IM), u_im - p_re * x_im - p_im * x_re)
-            entry += 1
-        store(direction, (row, RE), rr + ii)
-        store(direction, (row, IM), ir - ri)
+            g, x = (load(update, (group, column, RE)), load(update, (group, column, IM))), _get(inputs, column)
+            upper = _settle(covariance, entry, upper_g, g)
+            lower = _settle(covariance, entry + 1, lower_g, g)
+            upper_sum, lower_sum = _add_row(upper_sum, upper, x), _add_row(lower_sum, lower, x)
+            _put(direction, column, _add_column(_add_column(_get(direction, column), upper, upper_x), lower, lower_x))
+            entry += 2
+        corner = _settle(covariance, entry, lower_g, upper_g)
+        _put(direction, row, _add_column(upper_sum, corner, lower_x))
+        _put(direction, row + 1, _add_row(lower_sum, corner, upper_x))
+        entry += 1
+
+
+@kernel
+def _get(rows: Samples, row: int) -> Pair:
+    return load(rows, (row, RE)), load(rows, (row, IM))
+
+
+@kernel
+def _put(rows: Samples, row: int, value: Pair) -> None:
+    store(rows, (row, RE), value[0])
+    store(rows, (row, IM), value[1])
+
+
+@kernel
+def _row(filters: Filters, group: int, row: int, inputs: Samples) -> tuple[Pair, Pair, Pair]:
+    """The row's owed update, its input, and the diagonal's part of its sum."""
+    x, variance = _get(inputs, row), load(filters.variance, (group, row))
+    g = load(filters.update, (group, row, RE)), load(filters.update, (group, row, IM))
+    return g, x, (variance * x[0], -variance * x[1])
+
+
+@kernel
+def _settle(covariance: Samples, entry: int, g: Pair, h: Pair) -> Pair:
+    """P[entry] −= g · conj(h)"""
+    p = _get(covariance, entry)
+    p = p[0] - g[0] * h[0] - g[1] * h[1], p[1] - g[1] * h[0] + g[0] * h[1]
+    _put(covariance, entry, p)
+    return p
+
+
+@kernel
+def _add_row(total: Pair, p: Pair, x: Pair) -> Pair:
+    """total + p · conj(x)"""
+    return total[0] + p[0] * x[0] + p[1] * x[1], total[1] + p[1] * x[0] - p[0] * x[1]
+
+
+@kernel
+def _add_column(total: Pair, p: Pair, x: Pair) -> Pair:
+    """total + conj(p · x): the mirrored entry's share"""
+    return total[0] + p[0] * x[0] - p[1] * x[1], total[1] - p[0] * x[1] - p[1] * x[0]
 
 
 @kernel

@@ -19,9 +19,9 @@ from ptwola.dsp.plan import Plan
 _INTERVAL_S = 0.02
 # Variance gained per second: of a tap's own power, and along the prior of the filter's power, of the power ratio of
 # microphone to far end (always, and in the first second), and of the ratio of error to far end (at full alarm).
-_OWN_PER_S = 0.04
+_OWN_PER_S = 0.03
 _SPREAD_PER_S = 0.002
-_FLOOR_PER_S = 0.002
+_FLOOR_PER_S = 0.001
 _START_PER_S = 0.2
 _START_S = 1.0
 _ALARM_PER_S = 10.0

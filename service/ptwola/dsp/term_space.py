@@ -7,7 +7,7 @@ of the delayed window on the terms' shapes. For generalized WOLA its coefficient
 """
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import scipy
@@ -82,6 +82,12 @@ class TermSpace:
         """The best model of a unit echo at each lag in (−fft_size, reach), in the basis; shape (lags, terms)."""
         models: Reals = self._correlation[lags]
         return models
+
+    def basis_frames(self, residues: Iterable[int]) -> Iterator[Reals]:
+        """For each residue, what each basis row adds to a frame (terms, images, fft_size); see `frame_errors`."""
+        size, span = self.fft_size, self.images * self.fft_size
+        padded = np.pad(self.basis, [(0, 0), (size, span - self.reach)])
+        return (padded[:, residue : residue + span].reshape(-1, self.images, size) for residue in residues)
 
     def frame_errors(self, residues: Integers, filters: Reals, echo: Reals) -> Iterator[Reals]:
         """Estimate minus echo in a frame before the synthesis window, in chunks of shape (rows, images, fft_size).

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from ptwola.dsp.config import CancellerConfig
 from ptwola.dsp.plan import Plan
+from ptwola.theory.alignment import first_lag
 from ptwola.theory.bank import FilterBank
 from ptwola.theory.complexity import operation_counts
 from ptwola.theory.cost import NO_LIMITS, QueryLimits, check_cost, erle_seconds, window_seconds
@@ -57,7 +58,7 @@ def erle_curve(query: ErleQuery, limits: QueryLimits = NO_LIMITS, checkpoint: Ch
     for plan in plans:
         checkpoint()
         bank = longest.with_filter(plan.terms, plan.terms_per_bin, redesign=plan.synthesis_window == "min-distortion")
-        residual = analyse(bank, response, plan.samples(query.delay_ms or 0))
+        residual = analyse(bank, response, first_lag(plan, response))
         results.append(erle_point(plan, residual))
     return ErleCurve(results=results)
 

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import scipy
 
 from ptwola.dsp.arrays import Reals
 from ptwola.dsp.config import MAX_DELAY_MS, MAX_FFT_SIZE, MAX_TAIL_MS
 from ptwola.errors import InputError
+from ptwola.theory.alignment import lags_at
 from ptwola.theory.queries import DesignQuery
 
 Point = tuple[int, ...]
@@ -18,6 +18,7 @@ Point = tuple[int, ...]
 
 _DEFAULT_LATENCY_MS = 20
 _MIN_FFT_SIZE = 32
+_FIRST_FFT_SIZE = 1024  # Far longer frames could use up the time for the search before anything is found.
 _OVERLAPS = (2, 4)
 _CROSS_TERMS = (1, 2, 3, 4, 6, 8)
 _EXTRA_TAPS = (0, 2, 4, 8, 16, 32, 64, 128)
@@ -34,11 +35,10 @@ class Grid:
 
     def __init__(self, query: DesignQuery, response: Reals) -> None:
         self._given = query.options()
-        energy = np.cumsum((response / np.abs(response).max()) ** 2)
-        *onsets, end = np.searchsorted(energy / energy[-1], [*_SHARES_BEFORE_DELAY, 1 - _NEGLIGIBLE_SHARE]).tolist()
+        *onsets, end = lags_at(response, *_SHARES_BEFORE_DELAY, 1 - _NEGLIGIBLE_SHARE)
         to_ms = 1000 / query.rate
         delays = {min(round((onset - onset % _DELAY_STEP_SAMPLES) * to_ms, 3), MAX_DELAY_MS) for onset in onsets}
-        longest = min(MAX_TAIL_MS, end * to_ms - (min(delays) if query.delay_ms is None else query.delay_ms))
+        longest = min(MAX_TAIL_MS, end * to_ms - (query.delay_ms if isinstance(query.delay_ms, float) else min(delays)))
         tails = {max(0, math.ceil(longest * 2 ** (-step / _TAIL_STEPS_PER_OCTAVE))) for step in range(_TAIL_STEPS)}
         axes: dict[str, tuple[Any, ...]] = {
             "tail_ms": tuple(sorted({0, *tails})),
@@ -47,7 +47,7 @@ class Grid:
             # Generalized WOLA is left out: PT-WOLA does as well for less.
             "structure": ("conventional", "pt-wola"),
             "analysis_window": ("hann", "root-hann", "rectangular"),
-            "delay_ms": tuple(sorted(delays)),
+            "delay_ms": tuple(sorted(delays)) if query.preset == "paper" else ("auto",),
             # The default preset's suppressor needs a smooth synthesis window.
             "synthesis_window": ("min-distortion", "min-norm") if query.preset == "paper" else ("min-norm",),
             "cross_terms": _CROSS_TERMS,
@@ -58,7 +58,10 @@ class Grid:
     def starts(self) -> Iterator[list[Point]]:
         """For each frame size, overlap, structure and window: the simplest filter, from the longest tail down."""
         tails, *searched = (len(values) for values in self._axes.values())
-        for start in itertools.product(*(range(count) for count in searched[:_STARTING_AXES])):
+        starts = itertools.product(*(range(count) for count in searched[:_STARTING_AXES]))
+        for start in sorted(
+            starts, key=lambda start: abs(math.log(self._axes["fft_size"][start[0]] / _FIRST_FFT_SIZE))
+        ):
             yield [(tail, *start, *(0 for _ in searched[_STARTING_AXES:])) for tail in reversed(range(tails))]
 
     def neighbours(self, point: Point) -> Iterator[Point]:

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ptwola.dsp.min_distortion import design_work
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.term_space import reach_of
@@ -13,6 +11,7 @@ from ptwola.errors import InputError
 # Work is counted in multiply-adds of a large matrix product. The weights were fitted on one core of an AMD EPYC.
 _WORK_PER_S = 2e10
 _WORK_PER_PLAN = 2e7
+_WORK_PER_COEFFICIENT = 2e6
 _WORK_PER_RESPONSE_SAMPLE = 200
 
 
@@ -45,16 +44,17 @@ def erle_seconds(plan: Plan, length: int, limits: QueryLimits, *, expectation: b
     seconds = window_seconds(plan, limits)
     if seconds == math.inf:
         return seconds
-    counts = np.unique(plan.terms_per_bin).tolist() if expectation else [len(plan.terms)]
-    for count in counts:
-        reach = reach_of(plan.terms[:count], plan.fft_size)
-        span = reach + 2 * plan.fft_size
-        rows = min(length, reach + plan.fft_size) if expectation else min(length, plan.fft_size)
-        if not expectation and np.ptp(plan.terms_per_bin):
-            rows = plan.fft_size
-        work = reach * count * (3 * count + 1500) + rows * span * (count + 40)
-        seconds += (work + _WORK_PER_PLAN + _WORK_PER_RESPONSE_SAMPLE * length) / _WORK_PER_S
-    return seconds
+    size, count, reach = plan.fft_size, len(plan.terms), reach_of(plan.terms, plan.fft_size)
+    span, uneven = reach + 2 * size, plan.terms_per_bin.min() < count
+    if expectation and uneven:
+        if size * count**2 > limits.max_basis_values:
+            return math.inf
+        errors = size * (count * span * 30 + count**2 * (span * plan.hop / size + 1000) + _WORK_PER_COEFFICIENT)
+    else:
+        rows = size if uneven else min(length, reach + size if expectation else size)
+        errors = rows * span * (count + 40)
+    projection = reach * count * (3 * count + 1500)
+    return seconds + float(projection + errors + _WORK_PER_PLAN + _WORK_PER_RESPONSE_SAMPLE * length) / _WORK_PER_S
 
 
 def check_cost(seconds: float, limits: QueryLimits, remedy: str) -> None:

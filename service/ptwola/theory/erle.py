@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ptwola.dsp.arrays import Integers, Reals
 from ptwola.theory.bank import FilterBank
 from ptwola.theory.steady_state import as_response, converged
+from ptwola.theory.uneven import expected_energies
 
 LIMIT_DB = 200.0
 """An exact model's ERLE is reported as this, since JSON has no infinity."""
@@ -52,21 +53,16 @@ def residual_echo(bank: FilterBank, response: ArrayLike, delay: int = 0) -> Resi
 
 
 def expected_residual_echo(bank: FilterBank, envelope: ArrayLike, delay: int = 0) -> Residual:
-    """The mean over responses with independent lags, whose standard deviations are `envelope`.
-
-    Where the bins' filters differ in length, each length counts with its share of the spectrum. That is exact
-    except for the few bins next to a change of length.
-    """
-    total = np.zeros(2)
-    for share, uniform in _bands(bank):
-        gains, lags, missed = _split(uniform, envelope, delay)
-        total += share * _energies(uniform, uniform.space.lag_errors(lags, gains), missed)
-    return Residual(*total.tolist())
+    """The mean over responses with independent lags, whose standard deviations are `envelope`."""
+    gains, lags, missed = _split(bank, envelope, delay)
+    if bank.counts.min() == len(bank.terms):
+        return Residual(*_energies(bank, bank.space.lag_errors(lags, gains), missed).tolist())
+    return Residual(*(expected_energies(bank, gains, lags) + _energies(bank, [], missed)).tolist())
 
 
-def frame_error_power(bank: FilterBank, response: ArrayLike) -> Reals:
+def frame_error_power(bank: FilterBank, response: ArrayLike, delay: int) -> Reals:
     """The steady state's error along a frame, by age and before the synthesis window, for an echo of unit power."""
-    response, lags, missed = _split(bank, response, 0)
+    response, lags, missed = _split(bank, response, delay)
     power = missed * bank.space.window**2
     for errors in _frame_errors(bank, response, lags):
         power += np.sum(errors**2, axis=(0, 1))
@@ -102,9 +98,3 @@ def _energies(bank: FilterBank, frame_errors: Iterable[Reals], missed: float) ->
         by_phase -= mean[:, None]
         total += mean @ mean, np.vdot(by_phase, by_phase) / bank.hop
     return total
-
-
-def _bands(bank: FilterBank) -> Iterator[tuple[float, FilterBank]]:
-    widths = np.r_[1, np.full(bank.fft_size // 2 - 1, 2), 1] / bank.fft_size
-    for count in np.unique(bank.counts):
-        yield widths[bank.counts == count].sum(), bank.with_filter(bank.terms[:count])

@@ -2,8 +2,11 @@
 
 The weights' error has the covariance of one frame's gradient, divided by the number of frames that RLS remembers.
 It is carried to the output like any other subband filter. Background noise is treated exactly, with the overlap of
-frames; the echo that the filters cannot model is treated as noise of the same power along a frame.
+frames. The echo that the filters cannot model is treated as noise that is new in each frame, which tends to overstate
+its effect on a filter with a tail.
 """
+
+import math
 
 import numpy as np
 
@@ -11,26 +14,33 @@ from ptwola.dsp.arrays import Reals
 from ptwola.theory.bank import FilterBank
 from ptwola.theory.erle import frame_error_power
 
-_SAMPLED_COEFFICIENTS = 64  # Of the time-domain filters' fft_size, along which the error changes slowly.
 
-
-def remembered_frames(forgetting: float, frames: int) -> float:
+def remembered_frames(forgetting: float, frames: float) -> float:
     """How many equally weighted frames average as well as RLS does after `frames`. It tends to (1 + λ)/(1 − λ)."""
-    weights = forgetting ** np.arange(frames, dtype=float)
-    return float(weights.sum() ** 2 / np.sum(weights**2))
+    if forgetting == 1:
+        return frames
+    forgotten = math.pow(forgetting, frames)
+    return (1 + forgetting) / (1 - forgetting) * (1 - forgotten) / (1 + forgotten)
 
 
-def excess_echo(bank: FilterBank, response: Reals, background: float, remembered: float) -> float:
-    """As a share of the echo's energy, like the white `background` noise."""
+def excess_echo(
+    bank: FilterBank, response: Reals, remembered: float, *, background: float = 0, delay: int = 0, samples: int = 64
+) -> float:
+    """As a share of the echo's energy, like the white `background` noise.
+
+    It is summed over `samples` of the time-domain filters' coefficients, along which it changes slowly.
+    """
     size, space, taps = bank.fft_size, bank.space, len(bank.terms)
-    unmodelled = np.sqrt(frame_error_power(bank, response))
-    padded = np.pad(space.basis, [(0, 0), (size, space.images * size - space.reach)])
-    step = max(1, size // _SAMPLED_COEFFICIENTS)
+    if remembered <= taps:
+        return math.inf
+    unmodelled = np.sqrt(frame_error_power(bank, response, delay))
+    step = max(1, size // samples)
     traces = []
-    for residue in range(step // 2, size, step):
-        frames = padded[:, residue : residue + space.images * size].reshape(taps, space.images, size)
-        from_background = (frames * space.window).reshape(taps, space.images, -1, bank.hop).sum(axis=2)
-        gradient = background * _gram(from_background) + _gram(frames * unmodelled)
+    for frames in space.basis_frames(range(step // 2, size, step)):
+        gradient = _gram(frames * unmodelled)
+        if background:
+            overlapped = (frames * space.window).reshape(taps, space.images, -1, bank.hop).sum(axis=2)
+            gradient += background * _gram(overlapped)
         traces.append(np.sum(gradient * _gram(bank.overlap_add(frames))) / bank.hop)
     return float(size * np.mean(traces) / (remembered - taps))
 

@@ -1,7 +1,7 @@
 """The questions that the routes and the commands take. They share the canceller's option names."""
 
 import copy
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -46,9 +46,7 @@ class _EchoQuery(_BankQuery):
     rir: list[float] | None = Field(
         default=None, max_length=MAX_RESPONSE_SAMPLES, fail_fast=True, description="An impulse response"
     )
-    delay_ms: float | None = Field(
-        default=None, ge=0, le=MAX_DELAY_MS, description="The lag of the response at which the filter starts"
-    )
+    delay_ms: Annotated[float, Field(ge=0, le=MAX_DELAY_MS)] | Literal["auto"] | None = _option("delay_ms")
 
     @model_validator(mode="after")
     def _check_echo(self) -> Self:
@@ -118,5 +116,8 @@ class DesignQuery(_OneLength, _EchoQuery):
     )
     max_multiplications_per_s: float = Field(
         default=2e8, gt=0, description="Real multiplications a second: transforms, filtering and adaptation"
+    )
+    max_settling_s: float = Field(
+        default=10, gt=0, le=1e6, description="Of white noise, after which RLS must be within 1 dB of the ERLE"
     )
     max_results: int = Field(default=8, ge=1, le=100, description="How many configurations to list")

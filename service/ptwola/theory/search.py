@@ -11,17 +11,24 @@ from ptwola.dsp.config import CancellerConfig, CancellerOptions
 from ptwola.dsp.plan import Plan
 from ptwola.errors import InputError
 from ptwola.model import explain
+from ptwola.theory.alignment import first_lag
 from ptwola.theory.answers import Checkpoint, ErlePoint, erle_point, multiplications_per_s
 from ptwola.theory.bank import FilterBank
 from ptwola.theory.candidates import Grid, Point
 from ptwola.theory.cost import NO_LIMITS, QueryLimits, erle_seconds
-from ptwola.theory.erle import residual_echo
+from ptwola.theory.erle import decibels, residual_echo
+from ptwola.theory.misadjustment import excess_echo, remembered_frames
 from ptwola.theory.queries import DesignQuery
 
 _WORTHWHILE_GAIN_DB = 0.1
-_MAX_SEARCH_S = 30  # Estimated, as are the limits: the same query always gets the same answer.
-_MAX_SHARE_OF_SEARCH = 0.2  # For one candidate.
+_ENOUGH_DB = 60  # Real noise floors and loudspeakers make more than this worthless.
+_MAX_MISADJUSTMENT_DB = 0.6  # The rest of the promised 1 dB is for the error of this estimate.
+_MISADJUSTMENT_SAMPLES = 8
+_MIN_FRAMES_PER_TERM = 6  # With fewer, misadjustment is too large to be worth estimating.
+# These times are estimates, as the limits are, so the same query always gets the same answer.
+_MAX_SEARCH_S = 30
 _SCREENING_S = 0.0005
+_MAX_SHARE_OF_SEARCH = 0.2  # For one candidate.
 
 
 class Advice(ErlePoint):
@@ -41,6 +48,10 @@ class _Found:
     point: Point
     advice: Advice
 
+    @property
+    def merit_db(self) -> float:
+        return min(self.advice.erle_db, _ENOUGH_DB)
+
 
 def design(query: DesignQuery, limits: QueryLimits = NO_LIMITS, checkpoint: Checkpoint = lambda: None) -> Design:
     """What `POST /v1/design` answers."""
@@ -48,10 +59,12 @@ def design(query: DesignQuery, limits: QueryLimits = NO_LIMITS, checkpoint: Chec
     front = search.run()
     if not front:
         raise search.refusal()
-    targets = np.linspace(front[0].erle_db, front[-1].erle_db, query.max_results)
-    nearest = {int(np.argmin([abs(advice.erle_db - target) for advice in front])) for target in targets}
-    results = front if len(front) <= query.max_results else [front[index] for index in sorted(nearest)]
-    return Design(results=results, sample_rate=query.rate, evaluated=len(search.found), complete=search.complete)
+    if len(front) > query.max_results:
+        merits = np.array([found.merit_db for found in front])
+        targets = np.linspace(merits[0], merits[-1], query.max_results)
+        front = [front[index] for index in np.unique(np.abs(merits - targets[:, None]).argmin(axis=1))]
+    results = [found.advice for found in front]
+    return Design(results=results, sample_rate=query.rate, evaluated=search.evaluated, complete=search.complete)
 
 
 class _Search:
@@ -64,15 +77,17 @@ class _Search:
         self._grid = Grid(query, self._response)
         self._seconds = self._seconds_left = min(limits.max_seconds, _MAX_SEARCH_S)
         self._usable: dict[tuple[Any, ...], bool] = {}
+        self._found: list[_Found] = []
         self._cheapest = math.inf
         self._contradiction = ""
-        self.found: list[_Found] = []
+        self._unsettled = False
+        self.evaluated = 0
         self.complete = True
 
-    def run(self) -> list[Advice]:
+    def run(self) -> list[_Found]:
         """Looks around the best configuration not yet looked around, until none on the front is left."""
         for tails in self._grid.starts():
-            if self.found and self._seconds_left < self._seconds / 2:
+            if self._found and self._seconds_left < self._seconds / 2:
                 self.complete = False
                 break
             for point in tails:
@@ -84,25 +99,27 @@ class _Search:
             explored.add(waiting[0])
             for point in self._grid.neighbours(waiting[0]):
                 self._try(point)
-        return [found.advice for found in self._front()]
+        return self._front()
 
     def refusal(self) -> InputError:
         """Why nothing was found."""
         if not self.complete:
-            return InputError(
-                "too_costly", "the design takes longer than one query may; give a smaller fft_size, taps or tail_ms"
-            )
-        if self._cheapest == math.inf:
-            return InputError("no_design", self._contradiction)
-        if self._cheapest > self._query.max_multiplications_per_s:
+            detail = "the design takes longer than one query may; give a smaller fft_size, taps or tail_ms"
+            return InputError("too_costly", detail)
+        if self._unsettled:
+            detail = "max_settling_s: no configuration settles that soon; allow longer, or give fewer options"
+        elif self._cheapest == math.inf:
+            detail = self._contradiction
+        elif self._cheapest > self._query.max_multiplications_per_s:
             detail = f"max_multiplications_per_s: the cheapest configuration needs {self._cheapest}; allow that many"
-            return InputError("no_design", detail)
-        return InputError("no_design", "every configuration is over this service's limit on a call; give fewer options")
+        else:
+            detail = "every configuration is over the service's limit on a call; give fewer options"
+        return InputError("no_design", detail)
 
     def _front(self) -> list[_Found]:
         front: list[_Found] = []
-        for found in sorted(self.found, key=lambda found: (found.advice.multiplications_per_s, -found.advice.erle_db)):
-            if not front or found.advice.erle_db > front[-1].advice.erle_db + _WORTHWHILE_GAIN_DB:
+        for found in sorted(self._found, key=lambda found: (found.advice.multiplications_per_s, -found.merit_db)):
+            if not front or found.merit_db > front[-1].merit_db + _WORTHWHILE_GAIN_DB:
                 front.append(found)
         return front[::-1]
 
@@ -112,38 +129,56 @@ class _Search:
         key = tuple(options.values())
         if key not in self._usable:
             self._checkpoint()
-            advice = self._evaluate(options)
-            self._usable[key] = advice is not None
-            if advice:
-                self.found.append(_Found(point, advice))
+            self._seconds_left -= _SCREENING_S
+            try:
+                plan = CancellerConfig(**options).plan
+                self._usable[key] = self._admit(plan) and self._evaluate(point, options, plan)
+            except (ValidationError, InputError) as error:
+                self._contradiction = explain(error) if isinstance(error, ValidationError) else error.detail
+                self._usable[key] = False
         return self._usable[key]
 
-    def _evaluate(self, options: dict[str, Any]) -> Advice | None:
-        self._seconds_left -= _SCREENING_S
-        try:
-            plan = CancellerConfig(**options).plan
-            if not self._admit(plan):
-                return None
-            residual = residual_echo(FilterBank.from_plan(plan), self._response, plan.samples(options["delay_ms"]))
-        except (ValidationError, InputError) as error:
-            self._contradiction = explain(error) if isinstance(error, ValidationError) else error.detail
-            return None
-        return Advice(
-            **erle_point(plan, residual).model_dump(),
-            options={name: options[name] for name in CancellerOptions.model_fields if name in options},
-            latency_ms=plan.latency_samples * 1000 / plan.sample_rate,
-        )
-
     def _admit(self, plan: Plan) -> bool:
-        budget = self._query.max_multiplications_per_s
-        seconds = erle_seconds(plan, len(self._response), self._limits)
+        seconds = self._seconds_for(plan)
         if seconds < math.inf:
-            cost = multiplications_per_s(plan)
+            cost, budget = multiplications_per_s(plan), self._query.max_multiplications_per_s
             self._cheapest = min(self._cheapest, cost)
             if cost > budget or plan.cost > self._limits.max_cost or plan.state_bytes > self._limits.max_state_bytes:
+                return False
+            if self._remembered(plan) < _MIN_FRAMES_PER_TERM * len(plan.terms):
+                self._unsettled = True
                 return False
         if seconds > min(self._seconds_left, self._seconds * _MAX_SHARE_OF_SEARCH):
             self.complete = False
             return False
         self._seconds_left -= seconds
         return True
+
+    def _evaluate(self, point: Point, options: dict[str, Any], plan: Plan) -> bool:
+        bank, delay = FilterBank.from_plan(plan), first_lag(plan, self._response)
+        advice = Advice(
+            **erle_point(plan, residual_echo(bank, self._response, delay)).model_dump(),
+            options={name: options[name] for name in CancellerOptions.model_fields if name in options},
+            latency_ms=plan.latency_samples * 1000 / plan.sample_rate,
+        )
+        self.evaluated += 1
+        found, cost = _Found(point, advice), advice.multiplications_per_s
+        if any(
+            other.merit_db >= found.merit_db and other.advice.multiplications_per_s <= cost for other in self._found
+        ):
+            return True
+        # Some windows cancel large subband errors between frames, which takes weights more exact than RLS finds.
+        self._seconds_left -= self._seconds_for(plan)
+        excess = excess_echo(bank, self._response, self._remembered(plan), delay=delay, samples=_MISADJUSTMENT_SAMPLES)
+        left = 10 ** (-advice.erle_db / 10)
+        if decibels(1 + excess / left) > _MAX_MISADJUSTMENT_DB:
+            self._unsettled = True
+            return False
+        self._found.append(found)
+        return True
+
+    def _remembered(self, plan: Plan) -> float:
+        return remembered_frames(plan.forgetting, self._query.max_settling_s * plan.sample_rate / plan.hop)
+
+    def _seconds_for(self, plan: Plan) -> float:
+        return erle_seconds(plan, len(self._response), self._limits)

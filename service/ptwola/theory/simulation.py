@@ -61,7 +61,7 @@ def simulate(
     for bank, output in zip(banks, outputs, strict=True):
         residual = residual_echo(bank, response)
         left = np.sum((output[late:][span] - noise[span]) ** 2) / np.sum(echo[span] ** 2)
-        excess = excess_echo(bank, response, 10 ** (-ECHO_TO_BACKGROUND_DB / 10), remembered)
+        excess = excess_echo(bank, response, remembered, background=10 ** (-ECHO_TO_BACKGROUND_DB / 10))
         predicted = -decibels(residual.distortion + residual.aliasing + excess)
         distance = system_distance_db(bank, filters, response)
         trials.append(Trial(residual.erle_db, predicted, -decibels(left), distance, filters))

@@ -1,6 +1,8 @@
 """The entry point: picks the command and words its errors."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -13,6 +15,7 @@ from ptwola.errors import PtwolaError
 from ptwola.model import explain
 
 _COMMAND_MODULES = ("cancel", "serve", "theory", "reproduce")
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _EXIT_FAILED = 1
 _EXIT_USAGE = 2
 _EXIT_INTERRUPTED = 130
@@ -31,7 +34,10 @@ def build_parser(command: str | None = None) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     # Read when numpy loads, which the commands do. Our matrices are too small to gain from BLAS threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        argv = sys.argv[1:]
+        if argv[:1] == ["cancel"]:
+            _collect_garbage_rarely()
     arguments = build_parser(argv[0] if argv else None).parse_args(argv)
     try:
         return int(arguments.run(arguments))
@@ -41,6 +47,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error), _EXIT_FAILED)
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
+
+
+def _collect_garbage_rarely() -> None:
+    """Searching numba's many objects for cycles, as they load and again at exit, is a third of a short run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _fail(message: str, exit_code: int) -> int:

@@ -120,6 +120,8 @@ def test_files_work_with_no_writable_folder(client, monkeypatch):
     wait_until(lambda: client.get("/readyz").is_success)
     monkeypatch.setattr(tempfile, "gettempdir", no_folder)
     assert client.post("/v1/cancel", files=FILES).is_success
+    monkeypatch.setattr("ptwola.api.uploads._MAX_MEMORY_FILE_BYTES", len(FILES["mic"]) // 2)
+    assert problem_of(client.post("/v1/cancel", files=FILES), 503)["code"] == "no_storage"
 
 
 @pytest.mark.parametrize(

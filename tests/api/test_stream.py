@@ -4,6 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from fastapi.testclient import TestClient
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from ptwola.api.app import create_app
 from ptwola.api.settings import Settings
@@ -140,6 +142,12 @@ def test_a_dropped_connection_frees_its_session(server):
     with raw_stream(server):
         assert server.metric("ptwola_sessions_active") >= 1
     wait_until(lambda: server.metric("ptwola_sessions_active") == server.metric("ptwola_sessions_cost") == 0)
+
+
+def test_a_websocket_to_another_path_is_a_404(server):
+    with pytest.raises(InvalidStatus) as refusal, connect(f"{server.ws_url}/assets/stream", proxy=None):
+        pass
+    assert "/v1/stream" in problem_of(refusal.value.response, 404)["detail"]
 
 
 def test_plain_http_is_told_to_upgrade(server):

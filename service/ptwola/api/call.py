@@ -6,7 +6,7 @@ import time
 from functools import partial
 
 from starlette.types import Message as Event
-from starlette.websockets import WebSocket, WebSocketDisconnect
+from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
 from ptwola.api.logs import log
 from ptwola.api.metrics import count_erle, count_refusal
@@ -150,6 +150,8 @@ class Call:
 
     async def _send(self, messages: list[Message]) -> None:
         for message in messages:
+            if self._websocket.application_state is WebSocketState.DISCONNECTED:
+                raise WebSocketDisconnect
             await self._websocket.send(
                 {"type": "websocket.send", "text" if isinstance(message, str) else "bytes": message}
             )

@@ -45,8 +45,7 @@ class JobQueue:
         departure = asyncio.ensure_future(request.receive())
 
         def checkpoint() -> None:
-            if self._lifecycle.expired.is_set():
-                raise refusals.draining()
+            self._lifecycle.check_deadline()
             if departure.done():
                 raise ClientDisconnect
 

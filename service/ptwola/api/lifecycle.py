@@ -38,6 +38,11 @@ class Lifecycle:
         if self.draining.is_set():
             raise refusals.draining()
 
+    def check_deadline(self) -> None:
+        """Raise if even running work must stop."""
+        if self.expired.is_set():
+            raise refusals.draining()
+
     def check_ready(self) -> None:
         self.check_open()
         if not self.warm.is_set() or not all(self._board.per_worker("warm_ups")):

@@ -82,11 +82,6 @@ def install(app: FastAPI) -> None:
 async def _reword_validation(request: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
     faults = error.errors()[:_MAX_LISTED_FAULTS]
-    if faults[0]["type"] == "json_invalid":
-        cause = f"{faults[0]['ctx']['error']} at character {faults[0]['loc'][-1]}"
-        raise RefusalError(400, "invalid_json", f"body: not valid JSON ({cause})")
-    if isinstance(error.body, bytes):
-        raise RefusalError(415, "unsupported_media_type", "body: send JSON, with Content-Type: application/json")
     code = "invalid_options" if faults[0]["loc"][0] == "query" else "invalid_request"
     raise InputError(code, "; ".join(_word(fault) for fault in faults))
 
@@ -106,10 +101,5 @@ async def _reword_model(request: Request, error: Exception) -> Response:
 
 async def _reword_http(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
-    # FastAPI turns whatever is raised while it reads a body into a 400, our limits included.
-    if isinstance(error.__cause__, PtwolaError):
-        raise error.__cause__
-    if isinstance(error.__cause__, ValueError | RecursionError):
-        raise RefusalError(400, "invalid_json", "body: not valid JSON; send an object, encoded as UTF-8")
     code = HTTPStatus(error.status_code).name.lower()
     return problem(error.status_code, code, _ROUTING_DETAILS.get(error.status_code, error.detail), error.headers)

@@ -9,7 +9,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 _MIB = 2**20
 _GIB = 2**30
 _SESSIONS_PER_WORKER = 150
-_TOTAL_COST_PER_WORKER = 250
+_TOTAL_COST_PER_WORKER = 150
 _JOBS_PER_WORKER = 2
 _ORIGIN = re.compile(r"\*|null|[a-z][a-z0-9+.-]*://[^/\s*]+")
 

@@ -1,10 +1,11 @@
 """Spooling a multipart upload to files that have no name, and so cannot outlive the request."""
 
+import errno
 import io
 import tempfile
 from contextlib import ExitStack
 from functools import partial
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
@@ -16,8 +17,16 @@ from ptwola.errors import InputError
 
 FIELDS = ("far", "mic", "pair")
 _BATCH_BYTES = 2**20
+_MAX_MEMORY_FILE_BYTES = 64 * 2**20
 _MAX_QUOTED_CHARS = 40
 _HOW_TO_SEND = "send the files `far` and `mic`, or one two-channel file `pair`, as multipart/form-data"
+
+
+class _MemoryFile(io.BytesIO):
+    def write(self, data: Any, /) -> int:
+        if self.tell() + len(data) > _MAX_MEMORY_FILE_BYTES:
+            raise OSError(errno.ENOSPC, "it has no temporary folder, and holds only short files in memory")
+        return super().write(data)
 
 
 def scratch_file(cleanup: ExitStack) -> BinaryIO:
@@ -25,7 +34,7 @@ def scratch_file(cleanup: ExitStack) -> BinaryIO:
     try:
         tempfile.gettempdir()
     except FileNotFoundError:
-        return cleanup.enter_context(io.BytesIO())
+        return cleanup.enter_context(_MemoryFile())
     return cleanup.enter_context(tempfile.TemporaryFile())
 
 

@@ -92,7 +92,7 @@ class Tagged:
 
     def _enqueue(self, far: Samples) -> None:
         if not np.isfinite(far).all():
-            raise InputError("invalid_samples", "far: holds NaN or infinite samples; check that the encoding is right")
+            raise InputError("invalid_audio", "far: a sample is NaN or infinite; check that the encoding is right")
         if self._queue.seconds + len(far) / self._far_rate > self._limits.seconds + self._rounding_s:
             raise _overrun(f"more than {self._limits.seconds:g} s")
         if self._queue.memory_bytes + far.nbytes > self._limits.memory_bytes:

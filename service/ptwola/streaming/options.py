@@ -10,6 +10,8 @@ from ptwola.dsp.config import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ, CancellerC
 
 MIN_STATS_INTERVAL_MS = 10
 MAX_STATS_INTERVAL_MS = 86_400_000
+# A stats message takes about as much CPU as this much of a default call.
+_STATS_WORK_MS = 50
 
 
 class StreamOptions(CancellerConfig):
@@ -35,6 +37,11 @@ class StreamOptions(CancellerConfig):
     @property
     def far_rate(self) -> int:
         return self.far_sample_rate or self.sample_rate
+
+    @property
+    def cost(self) -> float:
+        """The plan's cost, and that of the periodic stats."""
+        return self.plan.cost + (_STATS_WORK_MS / self.stats_interval_ms if self.stats_interval_ms else 0)
 
     @property
     def canceller_config(self) -> CancellerConfig:

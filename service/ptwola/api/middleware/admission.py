@@ -9,7 +9,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from ptwola.api.middleware.access import route_path
 from ptwola.api.refusals import RefusalError
 from ptwola.api.service import Service
-from ptwola.api.settings import Settings
 from ptwola.errors import TooLargeError
 
 
@@ -19,22 +18,25 @@ class Admission:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         path, service = route_path(scope), self._service
+        if scope["type"] == "websocket" and path != "/v1/stream":
+            raise RefusalError(404, "not_found", "there is no WebSocket at this path; connect to /v1/stream")
         if scope.get("method") != "POST" or not path.startswith("/v1/"):
             return await self._app(scope, receive, send)
         service.lifecycle.check_open()
         is_file_job = path == "/v1/cancel"
-        body = _LimitedBody(receive, service.settings, "max_upload_bytes" if is_file_job else "max_query_bytes")
+        body = _LimitedBody(receive, service, "max_upload_bytes" if is_file_job else "max_query_bytes")
         body.check_size(int(Headers(scope=scope).get("content-length", 0)))
         with (service.files if is_file_job else service.queries).place():
             await self._app(scope, body.receive, send)
 
 
 class _LimitedBody:
-    def __init__(self, receive: Receive, settings: Settings, size_setting: str) -> None:
-        self._receive, self._settings, self._size_setting = receive, settings, size_setting
+    def __init__(self, receive: Receive, service: Service, size_setting: str) -> None:
+        self._receive, self._settings, self._size_setting = receive, service.settings, size_setting
+        self._lifecycle = service.lifecycle
         self._size = 0
         self._complete = False
-        self._patience_s = settings.read_timeout_s
+        self._patience_s = service.settings.read_timeout_s
 
     def check_size(self, size: int) -> None:
         limit = getattr(self._settings, self._size_setting)
@@ -47,6 +49,7 @@ class _LimitedBody:
     async def receive(self) -> Message:
         if self._complete:
             return await self._receive()
+        self._lifecycle.check_deadline()
         started = time.monotonic()
         try:
             async with asyncio.timeout(self._patience_s):

@@ -56,13 +56,13 @@ def _read_options(query: dict[str, str], settings: Settings) -> tuple[StreamOpti
     for field, count in (("far_channels", options.far_channels), ("mic_channels", options.mic_channels)):
         if count > settings.max_channels:
             raise InputError("too_many_channels", f"{field}: {count} is over this service's {settings.max_channels}")
-    plan = options.plan
+    cost, state_bytes = options.cost, options.plan.state_bytes
     remedy = "use a shorter tail_ms, fewer taps or channels, or a larger hop"
     cost_limit = min(settings.max_cost, settings.total_cost_limit)
-    if plan.cost > cost_limit:
-        raise InputError("too_costly", f"the options cost {plan.cost:.1f}, over the limit of {cost_limit:g}; {remedy}")
-    if plan.state_bytes > settings.max_state_bytes:
+    if cost > cost_limit:
+        raise InputError("too_costly", f"the options cost {cost:.1f}, over the limit of {cost_limit:g}; {remedy}")
+    if state_bytes > settings.max_state_bytes:
         raise InputError(
-            "too_costly", f"the options need {plan.state_bytes} bytes, over {settings.max_state_bytes}; {remedy}"
+            "too_costly", f"the options need {state_bytes} bytes, over {settings.max_state_bytes}; {remedy}"
         )
-    return options, plan.cost
+    return options, cost

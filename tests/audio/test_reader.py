@@ -155,12 +155,13 @@ def test_two_readings_at_once_do_not_disturb_each_other():
     np.testing.assert_array_equal(np.concatenate(first), np.concatenate(second))
 
 
-def test_a_failing_disk_is_not_taken_for_a_short_file():
+@pytest.mark.parametrize("subtype", ["FLOAT", "PCM_16"])
+def test_a_failing_disk_is_not_taken_for_a_short_file(subtype):
     class FailsHalfWay(io.BytesIO):
         def read(self, size=-1):
-            if 200_000 < self.tell() < 300_000:
+            if 100_000 < self.tell() < 270_000:
                 raise OSError("bad sector")
             return super().read(size)
 
     with pytest.raises(OSError, match="bad sector"):
-        list(AudioReader(FailsHalfWay(encode(SPEECH)), "far").blocks())
+        list(AudioReader(FailsHalfWay(encode(SPEECH, subtype=subtype)), "far").blocks())

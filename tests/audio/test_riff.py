@@ -59,6 +59,12 @@ def test_what_follows_the_samples_is_not_audio(trailer):
     np.testing.assert_array_equal(got[:, 0] * 32768, SAMPLES)
 
 
+def test_a_cut_within_the_final_tags_leaves_the_samples_alone():
+    got, reader = read(riff(format_chunk(), chunk(b"data", SAMPLES.tobytes()), chunk(b"id3 ", bytes(50_000)))[:-9000])
+    np.testing.assert_array_equal(got[:, 0] * 32768, SAMPLES)
+    assert not reader.truncated
+
+
 @pytest.mark.parametrize("magic", [b"RF64", b"BW64"])
 @pytest.mark.parametrize("stated", [SAMPLES.nbytes, 0, 2**64 - 1])
 def test_long_sizes(magic, stated):

@@ -21,6 +21,7 @@ _MAX_BLOCK_S = 4
 _FLOAT_SUBTYPES = ("FLOAT", "DOUBLE")
 # Float files scaled like 32-bit integers exist. Anything larger is not audio, and its square would overflow.
 _MAX_SAMPLE = 2.0**32
+_INT16_STEP = 2.0**-15
 _UNKNOWN_FRAMES = 2**62
 _MAX_UNREAD_BYTES = 4096
 _LOGGED_SIZES = re.compile(r"^ *(?:SSND|Data Size|riff) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
@@ -81,6 +82,12 @@ class AudioReader:
             raise diagnosis.unreadable(self.field, self._head, error.error_string) from None
 
     def _read(self, decoder: _Decoder, view: ReadView, size: int, done: int) -> Block:
+        if self._layout.header and self.subtype == "PCM_16":
+            # Asked for floats, libsndfile would fetch the commonest format in 8 KiB pieces, each a call into Python.
+            integers = decoder.read(size, "int16", always_2d=True)
+            view.raise_fault()
+            scaled: Block = np.multiply(integers, _INT16_STEP, dtype=np.float32)
+            return scaled
         # A read that fails does not say how far it got, so what it leaves untouched has to show.
         block = np.full((size, self.channels), np.nan, np.float32)
         try:

@@ -79,18 +79,21 @@ class _Wav:
 
     def _true_size(self, start: int, declared: int) -> tuple[int, bool]:
         available = self._end - start
-        if declared <= available and self._trailer_at(self._after(start, declared)):
+        # A file may have been cut within a chunk that follows the samples.
+        stated_end = self._origin + _CHUNK_HEADER_BYTES + self._chunk_at(self._origin)[1]
+        end = max(self._end, stated_end) if declared else self._end
+        if declared <= available and self._trailer_at(self._after(start, declared), end):
             return declared, False
         unknown = declared == 0 or any(0 <= top - declared <= _PLACEHOLDER_SLACK_BYTES for top in _PLACEHOLDERS)
         if unknown or available - declared > _MAX_TRAILER_BYTES:
             return available - self._final_list_bytes(available), False
         return min(declared, available), declared > available
 
-    def _trailer_at(self, position: int) -> bool:
+    def _trailer_at(self, position: int, end: int) -> bool:
         head = self._read(position, _CHUNK_HEADER_BYTES)
         if len(head) < _CHUNK_HEADER_BYTES:
             return not head
-        fits = position + _CHUNK_HEADER_BYTES + self._chunk_at(position)[1] <= self._end
+        fits = position + _CHUNK_HEADER_BYTES + self._chunk_at(position)[1] <= end
         return head.startswith(_TAG_STARTS) or (fits and bool(_CHUNK_NAME.match(head)))
 
     def _final_list_bytes(self, available: int) -> int:

@@ -61,6 +61,11 @@ def test_one_pair(ptwola_cancel):
     assert ratio_db(MIC, samples("out.wav")) > 20
 
 
+def test_one_pair_into_a_folder(ptwola_cancel):
+    assert ptwola_cancel(*PAIR, "-o", "take.2/", "--format", "flac")[0] == 0
+    assert files_in("take.2") == ["clean.flac"]
+
+
 def test_flags_reach_the_canceller(ptwola_cancel):
     ptwola_cancel(*PAIR, "-o", "new/out.wav", "--causal", "--tail-ms", "40", "--delay-ms", "55", "--suppression=off")
     expected = cancel(FAR, MIC, 16000, causal=True, tail_ms=40, delay_ms=55, suppression="off")
@@ -72,6 +77,13 @@ def test_every_option_is_a_flag(capsys):
         main(["cancel", "--help"])
     shown = capsys.readouterr().out
     assert [name for name in CancellerOptions.model_fields if f"--{name.replace('_', '-')} " not in shown] == []
+
+
+@pytest.mark.parametrize("flag", ["--tail", "--tail_ms"])
+def test_an_unknown_flag_gets_the_nearest_one(capsys, flag):
+    with pytest.raises(SystemExit, match="2"):
+        main(["cancel", *PAIR, "-o", "out.wav", flag, "50"])
+    assert "did you mean --tail-ms?" in capsys.readouterr().err
 
 
 def test_a_two_channel_file_from_a_pipe_to_flac(ptwola_cancel):

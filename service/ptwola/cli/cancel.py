@@ -30,7 +30,7 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     add("--pair", type=Path, metavar="FILE", help="both in one two-channel file")
     add("--far-channel", type=int, choices=(0, 1), default=1, help="the far end's channel in --pair (default: 1)")
     add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", type=Path, required=True, metavar="OUT", help="the file to write, or the folder to write in")
+    add("-o", "--output", required=True, metavar="OUT", help="the file to write, or the folder to write in")
     add("--format", choices=_FORMATS, help="(default: by OUT's ending, else wav)")
     add("--overwrite", action="store_true", help="also redo the pairs of FOLDER that are finished")
     add("--json", action="store_true", help="print the full reports as JSON")
@@ -69,8 +69,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _format(arguments: argparse.Namespace) -> str:
-    names_a_file = not (arguments.folder or arguments.output.is_dir())
-    ending = arguments.output.suffix.lower().lstrip(".") if names_a_file else ""
+    names_a_file = not (arguments.folder or _is_folder(arguments.output))
+    ending = Path(arguments.output).suffix.lower().lstrip(".") if names_a_file else ""
     if ending and ending not in _FORMATS and not arguments.format:
         raise InputError("invalid_output", f"output: .{ending} cannot be written. End the name in .wav or .flac")
     if ending in _FORMATS and arguments.format not in (None, ending):
@@ -82,12 +82,12 @@ def _tasks(arguments: argparse.Namespace, format: str) -> list[Task]:
     inputs = {field: path for field in ("far", "mic", "pair") if (path := getattr(arguments, field))}
     if [*inputs, *(["folder"] if arguments.folder else [])] not in (["far", "mic"], ["pair"], ["folder"]):
         raise InputError("missing_file", "give --far and --mic, or --pair, or a folder of pairs")
-    output, plot = arguments.output, arguments.plot
+    output, plot = Path(arguments.output), arguments.plot
     if arguments.folder:
         if isinstance(plot, Path):
             raise InputError("invalid_output", "--plot: with a folder it takes no name; each goes beside its output")
         return folder_tasks(arguments.folder, output, format, plot=bool(plot))
-    if output.is_dir():
+    if _is_folder(arguments.output):
         output /= output_name(arguments.mic or arguments.pair, format)
     plot = output.with_suffix(".png") if plot is True else plot
     taken = {path.resolve(): field for field, path in inputs.items()}
@@ -115,6 +115,10 @@ def _canceller(arguments: argparse.Namespace, options: CancellerOptions, format:
         ).model_dump()
 
     return here
+
+
+def _is_folder(name: str) -> bool:
+    return name.endswith(("/", os.sep)) or Path(name).is_dir()
 
 
 def _usable_cores() -> int:

@@ -2,11 +2,13 @@
 
 import argparse
 import atexit
+import difflib
 import gc
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -21,9 +23,21 @@ _EXIT_USAGE = 2
 _EXIT_INTERRUPTED = 130
 
 
+class _Parser(argparse.ArgumentParser):
+    """Answers an unknown flag with the nearest one. Takes no abbreviations, which a new flag could make ambiguous."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        self.allow_abbrev = False
+        arguments, rest = super().parse_known_args(args, namespace)
+        for flag in (word.partition("=")[0] for word in rest if word.startswith("--")):
+            nearest = difflib.get_close_matches(flag, self._option_string_actions, n=1, cutoff=0)
+            self.error(f"unknown option {flag!r}; did you mean {nearest[0]}?")
+        return arguments, rest
+
+
 def build_parser(command: str | None = None) -> argparse.ArgumentParser:
     """A `command` named like its module is loaded alone, so that it does not wait for the others' imports."""
-    parser = argparse.ArgumentParser(prog="ptwola", description="Acoustic echo cancellation for files and streams.")
+    parser = _Parser(prog="ptwola", description="Acoustic echo cancellation for files and streams.")
     parser.add_argument("--version", action="version", version=f"ptwola {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in [command] if command in _COMMAND_MODULES else _COMMAND_MODULES:

@@ -38,6 +38,10 @@ class Call:
         """How many samples the service could have returned by now, and has not."""
         return self.journal.end - int(self.ready["latency_samples"]) - self.delivered
 
+    @property
+    def failed(self) -> bool:
+        return self._error is not None
+
     def send_mic(self, mic: bytes, far: bytes = b"") -> None:
         self._check_open()
         wire = self.journal.wire

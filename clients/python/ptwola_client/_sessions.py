@@ -169,5 +169,7 @@ class Sessions:
     def _reap(self, task: "asyncio.Task[None]") -> None:
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()):
+            if not isinstance(error, PtwolaError):
+                _log.error("the stream failed", exc_info=error)
             self._listener.on_failure(error)
             self.cancel()

@@ -74,6 +74,9 @@ class EchoFilter(BaseAudioFilter):
         """What is ready of the cleaned microphone, which need not be as long as `audio`."""
         if (call := self._call) is None:
             return audio
+        if call.failed:
+            call.pass_through(call.journal.end)
+            return call.take() + audio
         rate, samples = call.journal.wire.sample_rate, len(audio) // _SAMPLE_BYTES
         # A disabled filter still feeds the service, so that the echo is known when it is enabled again.
         call.send_mic(audio[: samples * _SAMPLE_BYTES])
@@ -90,7 +93,7 @@ class EchoFilter(BaseAudioFilter):
     async def _play(self, frame: OutputAudioRawFrame) -> None:
         if self._call and self._call.journal.wire.far_sample_rate != frame.sample_rate:
             await self._open(self._call.journal.wire.sample_rate, frame.sample_rate)
-        if self._call:
+        if self._call and not self._call.failed:
             if self._call.journal.queued_far_s > _MAX_QUEUED_FAR_S:
                 self._call.clear()
             frames = len(frame.audio) // (_SAMPLE_BYTES * frame.num_channels)
@@ -98,7 +101,7 @@ class EchoFilter(BaseAudioFilter):
             self._call.send_far(channels.mean(axis=1).astype("<i2").tobytes())
 
     def _clear(self) -> None:
-        if self._call:
+        if self._call and not self._call.failed:
             self._call.clear()
 
     async def _open(self, sample_rate: int, far_sample_rate: int) -> None:

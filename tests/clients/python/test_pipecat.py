@@ -205,6 +205,16 @@ async def test_a_refusal_is_logged_and_the_call_goes_on(server, caplog):
 
 
 @in_event_loop
+async def test_an_unforeseen_fault_does_not_stop_the_microphone(server, caplog, monkeypatch):
+    monkeypatch.setattr("ptwola_client._link.connect", lambda *_, **__: 1 / 0)
+    async with running_bot(server.url) as bot:
+        await until(lambda: "ZeroDivisionError" in caplog.text)
+        await bot.listen(talk(0.2))
+        await until(lambda: len(bot.heard) == len(bot.sent))
+    np.testing.assert_array_equal(bot.heard, bot.sent)
+
+
+@in_event_loop
 async def test_it_can_be_switched_off(server):
     speech = talk(1)
     async with running_bot(server.url) as bot:

@@ -18,7 +18,7 @@ def printable(text: object) -> str:
 def headline(report: Summary) -> str:
     figures = [
         form.format(report[name])
-        for name, form in (("erle_db", "ERLE {:.1f} dB"), ("delay_ms", "delay {:.0f} ms"))
+        for name, form in (("erle_db", "ERLE {:z.1f} dB"), ("delay_ms", "delay {:z.0f} ms"))
         if report[name] is not None
     ]
     return ", ".join(figures) or "no echo measured"

@@ -102,6 +102,14 @@ def test_bad_options_are_an_error_message_that_a_browser_can_read(server, query,
     assert words in fault["message"]
 
 
+def test_options_that_fail_only_when_the_canceller_is_built_are_told_too(server):
+    options = {"synthesis_window": "min-distortion", "fft_size": 8192, "hop": 16, "tail_ms": 0, "taps": 1}
+    with open_stream(server, options | {"sample_rate": 8000}) as stream:
+        fault = fault_of(stream)
+    assert fault["close"] == 1008
+    assert fault["message"].startswith("synthesis_window")
+
+
 @pytest.mark.parametrize(
     ("message", "words"),
     [("hello", "not JSON"), (b"\7", "byte 7"), (mic_message([np.nan]), "NaN"), (mic_message([np.inf] * 9000), "NaN")],

@@ -13,7 +13,6 @@ from ptwola.api.metrics import count_erle, count_refusal
 from ptwola.api.middleware.errors import INTERNAL_ERROR_DETAIL
 from ptwola.api.service import Service
 from ptwola.errors import InputError
-from ptwola.streaming.options import QueueLimits, StreamOptions
 from ptwola.streaming.protocol import CloseCode, Message, error_message, text_message
 from ptwola.streaming.session import Session
 
@@ -30,18 +29,21 @@ _POLICY_FAULTS = ("far_queue_full", "idle_timeout")
 
 
 class Call:
-    _session: Session
-    _inline_bytes: int
-    _piece_bytes: int
-
-    def __init__(self, websocket: WebSocket, service: Service, options: StreamOptions, cost: float) -> None:
-        self._websocket, self._service, self._options, self._cost = websocket, service, options, cost
+    def __init__(self, websocket: WebSocket, service: Service, session: Session, cost: float) -> None:
+        self._websocket, self._service, self._session, self._options = websocket, service, session, session.options
+        samples_per_work_s = session.options.sample_rate / max(cost, 1)
+        inline_samples = int(_INLINE_WORK_S * samples_per_work_s)
+        # Even one sample can complete a frame, so where a frame is too much work, no message is short enough.
+        self._inline_bytes = inline_samples * session.sample_bytes if inline_samples >= session.options.plan.hop else -1
+        piece_samples = max(1, int(_PIECE_WORK_S * samples_per_work_s))
+        self._piece_bytes = min(_MAX_PIECE_BYTES, piece_samples * session.sample_bytes)
         self._heard_at = time.perf_counter()
         self._listening: asyncio.Timeout | None = None
         self._interruption: Exception | None = None
 
     async def run(self) -> None:
-        await self._open()
+        self._service.board.add("sessions_started")
+        log("session_started", session_id=self._session.id, **self._options.model_dump(exclude_defaults=True))
         watchers = [asyncio.create_task(self._watch_idling()), asyncio.create_task(self._watch_shutdown())]
         outcome = "disconnected"
         try:
@@ -53,19 +55,6 @@ class Call:
             # Its traceback refers back to this call, whose canceller would then wait for the garbage collector.
             self._interruption = None
             self._record(outcome)
-
-    async def _open(self) -> None:
-        settings, options = self._service.settings, self._options
-        limits = QueueLimits(settings.max_far_ahead_s, settings.max_state_bytes)
-        self._session = await self._service.stream_threads.run(partial(Session, options, limits))
-        samples_per_work_s = options.sample_rate / max(self._cost, 1)
-        inline_samples = int(_INLINE_WORK_S * samples_per_work_s)
-        # Even one sample can complete a frame, so where a frame is too much work, no message is short enough.
-        self._inline_bytes = inline_samples * self._session.sample_bytes if inline_samples >= options.plan.hop else -1
-        piece_samples = max(1, int(_PIECE_WORK_S * samples_per_work_s))
-        self._piece_bytes = min(_MAX_PIECE_BYTES, piece_samples * self._session.sample_bytes)
-        self._service.board.add("sessions_started")
-        log("session_started", session_id=self._session.id, **options.model_dump(exclude_defaults=True))
 
     async def _converse(self) -> str:
         """Returns how the call ended."""

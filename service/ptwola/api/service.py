@@ -13,8 +13,9 @@ from ptwola.api.metrics import ProcessGauge
 from ptwola.api.settings import Settings
 from ptwola.api.threads import BATCH_NICENESS, STREAM_NICENESS, Threads
 
-_STREAM_THREADS = 8
-_DISK_THREADS = 4
+# Few, since each busy thread takes a share of the core from the event loop.
+_STREAM_THREADS = 3
+_DISK_THREADS = 2
 _GAUGE_PERIOD_S = 1
 # Costs are rounded to a binary fraction, so that adding and subtracting them leaves exactly zero.
 _COST_STEP = 1 / 64

@@ -11,8 +11,9 @@ from typing import TypeVar
 
 Result = TypeVar("Result")
 
-STREAM_NICENESS = 5
-BATCH_NICENESS = 10
+# Each such thread weighs about a tenth of the event loop. Any less, and other programs would starve it.
+STREAM_NICENESS = 10
+BATCH_NICENESS = 12
 
 
 class Threads:

@@ -1,6 +1,7 @@
 """WS /v1/stream: the handshake. `Call` has the rest."""
 
 from contextlib import suppress
+from functools import partial
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import ValidationError
@@ -13,8 +14,9 @@ from ptwola.api.refusals import RefusalError
 from ptwola.api.settings import Settings
 from ptwola.errors import InputError
 from ptwola.model import explain
-from ptwola.streaming.options import StreamOptions
+from ptwola.streaming.options import QueueLimits, StreamOptions
 from ptwola.streaming.protocol import SUBPROTOCOL, CloseCode, error_message
+from ptwola.streaming.session import Session
 
 router = APIRouter()
 
@@ -23,22 +25,24 @@ router = APIRouter()
 async def stream(websocket: WebSocket, service: ServiceDep) -> None:
     await service.lifecycle.warm.wait()
     service.lifecycle.check_open()
+    settings = service.settings
     subprotocol = SUBPROTOCOL if SUBPROTOCOL in websocket.scope.get("subprotocols", ()) else None
     with suppress(WebSocketDisconnect, OSError):
         try:
-            options, cost = _read_options(dict(websocket.query_params), service.settings)
+            options, cost = _read_options(dict(websocket.query_params), settings)
+            # A full service refuses the handshake, so that a proxy can try another replica.
+            with service.session_place(cost):
+                limits = QueueLimits(settings.max_far_ahead_s, settings.max_state_bytes)
+                session = await service.stream_threads.run(partial(Session, options, limits))
+                await websocket.accept(subprotocol)
+                await Call(websocket, service, session, cost).run()
         except InputError as error:
             count_refusal(service.board, error)
             log("session_refused", code=error.code)
-            # Told after the handshake, since a browser cannot read why one was refused.
+            # Bad options are told after the handshake, since a browser cannot read why one was refused.
             await websocket.accept(subprotocol)
             await websocket.send_text(error_message(error.code, error.detail))
             await websocket.close(CloseCode.POLICY, error.code)
-            return
-        # A full service does refuse the handshake, so that a proxy can try another replica.
-        with service.session_place(cost):
-            await websocket.accept(subprotocol)
-            await Call(websocket, service, options, cost).run()
 
 
 @router.get("/v1/stream", include_in_schema=False)

@@ -7,32 +7,20 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from ptwola.api.problems import problem
 from ptwola.api.server.stalls import StallGuard
-from ptwola.api.service import Service
 
 _MAX_HEADER_BYTES = 2**16
 
 
-class HttpConnection(HttpToolsProtocol):
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+class HttpConnection(StallGuard, HttpToolsProtocol):
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        self._service: Service = self.app_state["service"]
-        self._stalls = StallGuard(transport, self._service)
         self._header_bytes: int | None = 0
         """None while a body is being read."""
         self._deadline = self.loop.call_later(self._service.settings.read_timeout_s, transport.close)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._deadline.cancel()
-        self._stalls.unblocked()
         super().connection_lost(exc)
-
-    def pause_writing(self) -> None:
-        super().pause_writing()
-        self._stalls.blocked()
-
-    def resume_writing(self) -> None:
-        super().resume_writing()
-        self._stalls.unblocked()
 
     def data_received(self, data: bytes) -> None:
         if self._header_bytes is not None:

@@ -1,30 +1,45 @@
 """Dropping a client that does not read."""
 
 import asyncio
+from typing import Any, cast
 
 from ptwola.api.logs import log
 from ptwola.api.service import Service
 
 
-class StallGuard:
-    """Aborts a connection whose writes stay blocked. Closing it would wait, for ever, for them to get through."""
+class StallGuard(asyncio.Protocol):
+    """Mixed into uvicorn's protocols. Aborts a connection whose writes stay blocked: a close would wait for ever."""
 
-    def __init__(self, transport: asyncio.Transport, service: Service) -> None:
-        self._transport, self._service = transport, service
-        self._timer: asyncio.TimerHandle | None = None
+    app_state: dict[str, Any]
+    transport: asyncio.Transport
+    _stall_timer: asyncio.TimerHandle | None = None
+
+    @property
+    def _service(self) -> Service:
+        return cast(Service, self.app_state["service"])
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
         # Any byte that the kernel does not take then counts as blocked, also the last few before a close.
-        transport.set_write_buffer_limits(high=0)
+        self.transport.set_write_buffer_limits(high=0)
 
-    def blocked(self) -> None:
-        self.unblocked()
-        self._timer = asyncio.get_running_loop().call_later(self._service.settings.write_timeout_s, self._abort)
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._stop_stall_timer()
+        super().connection_lost(exc)
 
-    def unblocked(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-            self._timer = None
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._stall_timer = asyncio.get_running_loop().call_later(self._service.settings.write_timeout_s, self._drop)
 
-    def _abort(self) -> None:
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        self._stop_stall_timer()
+
+    def _stop_stall_timer(self) -> None:
+        if self._stall_timer:
+            self._stall_timer.cancel()
+
+    def _drop(self) -> None:
         self._service.board.add("refusals:slow_reader")
         log("slow_reader_dropped")
-        self._transport.abort()
+        self.transport.abort()

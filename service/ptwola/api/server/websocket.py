@@ -18,7 +18,6 @@ from websockets.http11 import Request
 from ptwola.api.call import SHORTCUT_EXTENSION
 from ptwola.api.server import frames
 from ptwola.api.server.stalls import StallGuard
-from ptwola.api.service import Service
 from ptwola.streaming.protocol import CloseCode, Message, error_message
 
 _MAX_SHORTCUT_BYTES = 2**16
@@ -27,11 +26,9 @@ _MAX_FRAGMENTS = 2**16
 _CONTROL_FRAME = 0x08
 
 
-class WebSocketConnection(WebSocketsSansIOProtocol):
+class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        self._service: Service = self.app_state["service"]
-        self._stalls = StallGuard(self.transport, self._service)
         self._max_message_bytes = self._service.settings.max_message_bytes
         self._extension: dict[str, Callable[[bytes], list[Message] | None] | None] = {"answer": None}
         self._backlog = bytearray()
@@ -41,17 +38,11 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         self._turn_booked = False
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._stalls.unblocked()
         self._backlog.clear()
         super().connection_lost(exc)
 
-    def pause_writing(self) -> None:
-        super().pause_writing()
-        self._stalls.blocked()
-
     def resume_writing(self) -> None:
         super().resume_writing()
-        self._stalls.unblocked()
         self._book_turn()
 
     def handle_connect(self, event: Request) -> None:

@@ -70,6 +70,7 @@ class DesignQuery(_EchoQuery, total=False):
     taps: int
     max_latency_ms: float
     max_multiplications_per_s: float
+    max_settling_s: float
     max_results: int
 
 

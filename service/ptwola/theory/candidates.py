@@ -48,7 +48,7 @@ class Grid:
             "structure": ("conventional", "pt-wola"),
             "analysis_window": ("hann", "root-hann", "rectangular"),
             "delay_ms": tuple(sorted(delays)) if query.preset == "paper" else ("auto",),
-            # The default preset's suppressor needs a smooth synthesis window.
+            # The default preset's suppressor also works through this window, which the analysis does not cover.
             "synthesis_window": ("min-distortion", "min-norm") if query.preset == "paper" else ("min-norm",),
             "cross_terms": _CROSS_TERMS,
             "extra_taps": (0,) if query.taps else _EXTRA_TAPS,

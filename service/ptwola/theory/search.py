@@ -21,6 +21,7 @@ from ptwola.theory.misadjustment import excess_echo, remembered_frames
 from ptwola.theory.queries import DesignQuery
 
 _WORTHWHILE_GAIN_DB = 0.1
+_USEFUL_DB = 6
 _ENOUGH_DB = 60  # Real noise floors and loudspeakers make more than this worthless.
 _MAX_MISADJUSTMENT_DB = 0.6  # The rest of the promised 1 dB is for the error of this estimate.
 _MISADJUSTMENT_SAMPLES = 8
@@ -59,6 +60,7 @@ def design(query: DesignQuery, limits: QueryLimits = NO_LIMITS, checkpoint: Chec
     front = search.run()
     if not front:
         raise search.refusal()
+    front = [found for found in front if found.merit_db >= _USEFUL_DB] or front[:1]
     if len(front) > query.max_results:
         merits = np.array([found.merit_db for found in front])
         targets = np.linspace(merits[0], merits[-1], query.max_results)

@@ -20,13 +20,14 @@ def expected_energies(bank: FilterBank, gains: Reals, lags: Integers) -> Reals:
         np.array([models[rows].T @ models[rows] for rows in by_residue]), spread[:, :, None] * spread[:, None, :]
     )
     passed = _mean_and_rest(bank.overlap_add(space.window))
-    total = np.array([gains @ gains * np.sum(part**2) for part in passed])
+    total: Reals = np.array([gains @ gains * np.sum(part**2) for part in passed])
     for frames, covariance, rows in zip(space.basis_frames(range(size)), covariances, by_residue, strict=True):
         with_echo = gains[rows, None] * models[rows] * spread[0]
         for index, part in enumerate(_mean_and_rest(bank.overlap_add(frames))):
             flat, at_echo = part.reshape(len(part), -1), (part @ passed[index])[:, lags[rows] // size + 1]
             total[index] += np.sum(covariance * (flat @ flat.T)) - 2 * np.sum(with_echo * at_echo.T)
-    return np.maximum(total, 0)
+    total[total < 0] = 0
+    return total
 
 
 def _convolve(first: Reals, second: Reals) -> Reals:

@@ -32,7 +32,6 @@ _SPECTRUM_OVERSAMPLING = 16
 _SPECTRUM_BINS = 12
 _TAPS_LABEL = "filter length T"
 _DOTS_PER_INCH = 90
-_PALETTE_SIZE = 64
 
 
 def save_figures(results: Results, folder: Path) -> list[Path]:
@@ -159,6 +158,6 @@ def _key(label: str, line: Literal["-", ""], marker: str) -> Line2D:
 def _save(figure: Figure, path: Path) -> Path:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=_DOTS_PER_INCH)
-    # A palette makes the file a third of the size.
-    Image.open(image).convert("RGB").quantize(_PALETTE_SIZE, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    # A palette makes the file much smaller.
+    Image.open(image).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
     return path

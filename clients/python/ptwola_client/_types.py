@@ -54,7 +54,7 @@ class _EchoQuery(_FilterBank, total=False):
     room: Mapping[str, float]
     rir: Sequence[float] | NDArray[Any]
     sample_rate: int
-    delay_ms: float
+    delay_ms: float | Literal["auto"]
 
 
 class ErleQuery(_EchoQuery, total=False):

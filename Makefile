@@ -30,7 +30,7 @@ lint: setup-integration ## Check style, types and the direction of imports
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy $(TYPED_SOURCE)
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 format: setup ## Format the code and sort its imports
 	$(BIN)/ruff check --select I --fix
@@ -48,7 +48,7 @@ $(BIN)/pip:
 
 .venv/installed-%: requirements/%.txt pyproject.toml $(wildcard clients/python/pyproject.toml) | $(BIN)/pip
 	@echo "Installing $< in .venv. The first time takes a minute or two."
-	@$(BIN)/pip install --quiet --disable-pip-version-check --requirement $<
-	@$(BIN)/pip install --quiet --disable-pip-version-check --no-deps \
+	@$(BIN)/pip install -qq --disable-pip-version-check --requirement $<
+	@$(BIN)/pip install -qq --disable-pip-version-check --no-deps \
 		$(foreach project,$(dir $(filter %pyproject.toml,$^)),--editable $(project))
 	@touch $@

@@ -120,6 +120,14 @@ def test_warnings_and_refusals_are_in_plain_words(demo, expect):
     expect(demo.get_by_role("link", name="Download")).to_be_hidden()
 
 
+def test_the_page_waits_for_a_service_that_is_starting(demo, expect):
+    demo.route("**/readyz", lambda route: route.fulfill(status=503))
+    choose(demo, far=wav(FAR), mic=wav(MIC))
+    expect(demo.locator("#files .status")).to_contain_text("Waiting for the service")
+    demo.unroute("**/readyz")
+    expect(demo.get_by_role("link", name="Download")).to_be_visible()
+
+
 def test_a_key_is_asked_for_and_everything_works_by_keyboard(page, url_and_key, expect):
     url, key = url_and_key
     page.goto(url)

@@ -1,6 +1,8 @@
 """ptwola.js in an audio graph whose room is a delay and a gain."""
 
+import re
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -78,3 +80,17 @@ def test_a_failed_start_says_why(page, url_and_key):
     assert page.evaluate(START_CALL, {"apiKey": "wrong"})["name"] == "PtwolaError"
     assert page.evaluate(START_CALL, {"apiKey": "no spaces"})["code"] == "unusable_key"
     assert "tail_ms" in page.evaluate(START_CALL, {"apiKey": key, "options": {"tail": 100}})["message"]
+
+
+def test_the_snippet_in_the_docs_gives_a_cleaned_microphone(page, server):
+    manual = (Path(__file__).parents[2] / "docs/browser.md").read_text(encoding="utf-8")
+    code = re.search(r"```js\n(.*?)```", manual, re.DOTALL)[1].replace("http://127.0.0.1:8000", server.url)
+    listen = "window.tap = context.createMediaStreamSource(cleaned).connect(new AnalyserNode(context));"
+    page.route("**/snippet.js", lambda route: route.fulfill(body=code + listen, content_type="text/javascript"))
+    page.goto(server.url)
+    page.evaluate("import('/assets/snippet.js')")
+    page.wait_for_function("""() => {
+        const samples = new Float32Array(tap.fftSize);
+        tap.getFloatTimeDomainData(samples);
+        return Math.max(...samples) > 0.02;
+    }""")

@@ -4,7 +4,7 @@ import { decode, toBuffer } from "./audio.js";
 import { Comparison } from "./comparison.js";
 import { latestOnly, say } from "./dom.js";
 import { makeExample } from "./example.js";
-import { ensureKey, post } from "./service.js";
+import { post, prepare } from "./service.js";
 
 // The page holds the recording several times over, decoded.
 const MAX_FILE_MB = 100;
@@ -23,6 +23,7 @@ export function setUpFiles(panel) {
     if (micFile.size > MAX_FILE_MB * 1e6) {
       throw new Error(`This page takes files up to ${MAX_FILE_MB} MB. Use the command "ptwola cancel" for larger ones.`);
     }
+    await prepare(panel, signal);
     say(panel, "Removing the echo…");
     const result = await cancel(farFile, micFile, suppression.value, signal);
     signal.throwIfAborted();
@@ -63,7 +64,6 @@ export function setUpFiles(panel) {
 async function cancel(far, mic, suppression, signal) {
   const upload = new FormData();
   for (const [name, file] of Object.entries(far ? { far, mic } : { pair: mic })) upload.append(name, file);
-  await ensureKey(signal);
   const { report, audio } = await post(`v1/cancel?suppression=${suppression}`, upload, signal);
   const file = new File([fromBase64(audio)], `${mic.name.replace(/\.\w+$/, "")}_clean.wav`, { type: "audio/wav" });
   const [recorded, after] = await Promise.all([mic, file].map((blob) => decode(blob, report.sample_rate)));

@@ -4,7 +4,7 @@ import { createEchoCanceller, openMicrophone } from "../ptwola.js";
 import { decode, levelDb, toBuffer, toWavFile } from "./audio.js";
 import { Comparison } from "./comparison.js";
 import { say } from "./dom.js";
-import { apiKey, ensureKey, serviceUrl } from "./service.js";
+import { apiKey, prepare, serviceUrl } from "./service.js";
 import { LOW_VOICE, babble } from "./speech.js";
 import { showStats } from "./stats.js";
 import { Tape } from "./tape.js";
@@ -60,7 +60,7 @@ async function runCall(panel, soundFile, suppression, signal) {
   const context = new AudioContext();
   let microphone, meterTimer;
   try {
-    await Promise.race([ensureKey(signal), stopped]);
+    await Promise.race([prepare(panel, signal), stopped]);
     signal.throwIfAborted();
     const buffer = await loadSound(soundFile, context.sampleRate);
     microphone = await openMicrophone();

@@ -1,5 +1,9 @@
 // HTTP calls to the service that served the page. The key is asked for when first needed, and kept in memory only.
 
+import { say } from "./dom.js";
+
+const READY_POLL_MS = 1000;
+
 export const serviceUrl = new URL(".", location.href).href;
 export let apiKey = "";
 
@@ -41,8 +45,15 @@ export async function post(path, content, signal) {
   throw new Error(problem.detail ?? `The service answered with status ${response.status}.`);
 }
 
-/** Settle the key with a tiny request: a refused WebSocket gives no reason, and a refused upload is wasted. */
-export async function ensureKey(signal) {
-  // Any other fault is for the real request to report.
+/**
+ * Wait out a first start, and settle the key with a tiny request: a refused WebSocket gives no reason, and a refused
+ * upload is wasted. Any other fault is for the real request to report.
+ */
+export async function prepare(panel, signal) {
+  while ((await fetch(`${serviceUrl}readyz`, { signal }).catch(() => null))?.status === 503) {
+    say(panel, "Waiting for the service. Its first start takes about half a minute…");
+    await new Promise((resolve) => setTimeout(resolve, READY_POLL_MS));
+  }
   await post("v1/windows", { fft_size: 16, hop: 8, structure: "conventional" }, signal).catch(() => {});
+  signal.throwIfAborted();
 }

@@ -1,6 +1,8 @@
 import { element } from "./dom.js";
 
-const plainWords = await fetch(new URL("../warnings.json", import.meta.url)).then((response) => response.json());
+// Not awaited here, which would leave the page's buttons dead until it arrives.
+const plainWords = {};
+fetch(new URL("../warnings.json", import.meta.url)).then(async (reply) => Object.assign(plainWords, await reply.json()));
 
 const FIGURES = [
   ["erle_db", "Echo removed", "dB"],

@@ -9,14 +9,12 @@ from ptwola.dsp.kernels import echo_filter, pipeline
 from ptwola.dsp.kernels.coherence import LONGEST_LAG_S, score_lags
 from ptwola.dsp.kernels.kalman import complex_weights
 from ptwola.dsp.path_memory import PathMemory
-from ptwola.dsp.plan import Plan
+from ptwola.dsp.plan import HEADROOM_S, Plan
 from ptwola.dsp.presence import Presence
 from ptwola.dsp.readings import Readings
 from ptwola.dsp.response import impulse_response
 from ptwola.dsp.tape import Tape
 
-# The filter starts this long before the echo, which a band-limited path reaches into.
-HEADROOM_S = 0.008
 _FIRST_TOLERANCE_S = 0.006
 _EARLY_TOLERANCE_S = 0.010
 _LATE_TOLERANCE_S = 0.025
@@ -34,7 +32,7 @@ _NO_OUTPUT = np.empty(0, np.float32)
 class Channel:
     """`delay` is in samples. Of it, `lead` samples are there only because a file's far end is fed early."""
 
-    def __init__(self, plan: Plan, lead: int = 0) -> None:
+    def __init__(self, plan: Plan, lead: int = 0, delay: int | None = None) -> None:
         self._plan, self._rate = plan, plan.sample_rate
         self.pipeline = pipe = pipeline.new_pipeline(plan)
         self._handle = pipeline.new_handle(pipe)
@@ -46,15 +44,15 @@ class Channel:
         self.presence = Presence(self._tick_s)
         self.clock = DriftLoop(self._tick_s)
         self.peak: Peak | None = None
-        self.far_is_late = False
         self.lead = lead
         self.jumps = 0
         self._strongest, self._strongest_age_s = 0, np.inf
         self._reach = plan.terms[-1].lag + 2 * plan.fft_size + plan.hop + round(_REPLAY_S * self._rate)
         self._free = plan.delay_ms == "auto"
-        self._controls["searching"] = self._controls["echo_possible"] = True
-        known = lead + (0 if plan.delay_ms == "auto" else plan.samples(plan.delay_ms))
-        self.place(max(known - HEADROOM_S * self._rate, 0))
+        self._tell_kernels(searching=True)
+        if delay is None:
+            delay = 0 if plan.delay_ms == "auto" else plan.samples(plan.delay_ms)
+        self.place(max(delay - plan.samples(1000 * HEADROOM_S), 0))
 
     @property
     def delay(self) -> float:
@@ -68,7 +66,7 @@ class Channel:
     @property
     def echo_delay(self) -> float | None:
         """Samples from the far end to the strongest echo, once that is known."""
-        if not self.presence.located:
+        if not self.presence.sure:
             return None
         if self._strongest_age_s > _STRONGEST_EVERY_S:
             plan = self._plan
@@ -82,8 +80,22 @@ class Channel:
         pipeline.run(self._handle, far, mic, start, frames, out, False)
 
     def learn(self, far: Samples, mic: Samples, start: int, frames: int) -> None:
-        """Adapt to frames without putting them out."""
+        """Adapt to frames without putting them out. With none, it only rereads the far end at the present delay."""
         pipeline.run(self._handle, far, mic, start, frames, _NO_OUTPUT, True)
+
+    def restart(self, tape: Tape) -> None:
+        """Go on from the start of another tape, with what is known of the room."""
+        pipe = self.pipeline
+        for signals in (pipe.synthesis.overlap, pipe.blend.means, pipe.search.past, pipe.echo.scout.weights):
+            signals.fill(0)
+        self._clear_search()
+        self._strongest_age_s = np.inf
+        self.place(min(max(self.delay, 0), tape.history - self._reach))
+        self.learn(tape.far, tape.mic[0], tape.position, 0)
+        self.memory.keep()
+        self.presence.conclude()
+        self._controls["linear_share"] = self._controls["suppressor_share"] = not self.presence.absent
+        self._tell_kernels(searching=True)
 
     def place(self, delay: float) -> None:
         """Set the delay, and keep the search's range around it."""
@@ -111,10 +123,13 @@ class Channel:
             self._clear_search()
         elif searching and coming_idle_s < LONGEST_LAG_S:
             self._search(tape, mic, longest)
-        controls = self._controls
-        controls["searching"], controls["echo_possible"] = searching, not self.presence.absent
-        controls["echo_found"], controls["unheard_s"] = self.presence.located, self.presence.unheard_s
+        self._tell_kernels(searching)
         return readings
+
+    def _tell_kernels(self, searching: bool) -> None:
+        controls, presence = self._controls, self.presence
+        controls["searching"], controls["echo_possible"] = searching, not presence.absent
+        controls["echo_found"], controls["unheard_s"] = presence.located, presence.unheard_s
 
     def _clear_search(self) -> None:
         self.pipeline.search.cross.fill(0)
@@ -139,8 +154,8 @@ class Channel:
         self.peak = peak
         origin_s = int(self._controls["search_origin"]) / self._rate
         wanted_s, now_s = origin_s + peak.onset_s - HEADROOM_S, self.delay / self._rate
-        self.far_is_late = origin_s + peak.lag_s < -HEADROOM_S / 2
-        if self.far_is_late:
+        if origin_s + peak.lag_s < -HEADROOM_S / 2:
+            self.presence.saw_peak(before_far_end=True)
             return
         move_s = max(wanted_s, 0) - now_s
         if not self.presence.located:
@@ -151,7 +166,7 @@ class Channel:
             moving = move_s < -_EARLY_TOLERANCE_S
         if moving and self._free:
             self._start_over(tape, mic, min(round(max(wanted_s, 0) * self._rate), longest))
-        self.presence.locate()
+        self.presence.saw_peak(before_far_end=False)
 
     def _start_over(self, tape: Tape, mic: Samples, delay: float) -> None:
         """Learn the echo at a new delay from the audio just past, so that finding it late costs no convergence."""
@@ -159,5 +174,5 @@ class Channel:
         self.jumps += self.presence.located
         self._strongest_age_s = np.inf
         echo_filter.forget(self.pipeline.echo)
-        self.place(delay)
+        self.place(delay - frames * self._plan.hop * self.clock.drift)
         self.learn(tape.far, mic, tape.position - frames * self._plan.hop, frames)

@@ -7,6 +7,7 @@ import numpy as np
 from ptwola.dsp.arrays import Samples
 
 _ABOVE_TYPICAL = 2.5
+_LEAST_TYPICAL = 0.8
 # A rival peak this high means a periodic far end, such as a tone or a beat, which has no one delay.
 _RIVAL_SHARE = 0.6
 _EARLY_S = 0.06  # the direct sound comes at most this long before the strongest
@@ -54,7 +55,7 @@ class PeakFinder:
 
     def _find(self, scores: Samples) -> Peak | None:
         top = int(scores.argmax())
-        typical = max(float(np.partition(scores, len(scores) // 2)[len(scores) // 2]), 1.0)
+        typical = max(float(np.partition(scores, len(scores) // 2)[len(scores) // 2]), _LEAST_TYPICAL)
         if scores[top] < _ABOVE_TYPICAL * typical:
             return None
         excess = (scores - typical) / (scores[top] - typical)

@@ -28,9 +28,9 @@ class DriftLoop:
     def ppm(self) -> float | None:
         return 1e6 * self._average if self._trusted_s >= _KNOWN_AFTER_S else None
 
-    def start_from(self, ppm: float) -> None:
-        self.drift = self._average = ppm / 1e6
-        self._trusted_s = _CALM_S
+    def hold(self) -> None:
+        """Settle on the long average."""
+        self.drift = self._average
 
     def update(self, readings: Readings) -> float:
         """Returns the seconds to add to the delay at once."""

@@ -14,11 +14,11 @@ from ptwola.dsp.tape import Tape
 
 
 class Driver:
-    """One call. Blocks have shape (samples, channels). A file's far end may be fed `lead` samples early."""
+    """One call. Blocks have shape (samples, channels)."""
 
-    def __init__(self, plan: Plan, lead: int = 0) -> None:
+    def __init__(self, plan: Plan, engine: Engine | None = None) -> None:
         self._plan = plan
-        self.engine: Engine = MeteredPaperEngine(plan) if plan.preset == "paper" else RoomEngine(plan, lead)
+        self.engine = engine or (MeteredPaperEngine(plan) if plan.preset == "paper" else RoomEngine(plan))
         self.tape = Tape(plan, self.engine.history_needed)
         self.inputs = InputWatch(plan.sample_rate)
         self._tick_frames = self._frames_to_tick = plan.frames(TICK_S)

@@ -29,8 +29,8 @@ class Engine(Protocol):
 class RoomEngine:
     """The default preset."""
 
-    def __init__(self, plan: Plan, lead: int = 0) -> None:
-        self.channels = [Channel(plan, lead) for _ in range(plan.mic_channels)]
+    def __init__(self, plan: Plan, lead: int = 0, delay: int | None = None) -> None:
+        self.channels = [Channel(plan, lead, delay) for _ in range(plan.mic_channels)]
 
     @property
     def history_needed(self) -> int:
@@ -65,4 +65,4 @@ class MeteredPaperEngine:
     def tick(self, tape: Tape) -> list[Readings]:
         rows = self._energies.T.tolist()
         self._energies.fill(0)
-        return [Readings(mic, error, far, echo, error, playing=float(far > 0)) for mic, error, echo, far in rows]
+        return [Readings(mic, error, mic, far, echo, error, playing=float(far > 0)) for mic, error, echo, far in rows]

@@ -44,7 +44,11 @@ class InputWatch:
         self._rate = sample_rate
         self._samples = self._clipped = self._last_clipped = 0
         self._far_peak = self._mic_peak = 0.0
-        self._identical = True
+        self.identical = True
+
+    def heard_far(self, far: Samples) -> None:
+        """For far-end audio that reaches the canceller ahead of its blocks."""
+        self._far_peak = max(self._far_peak, checked_peak("far", far))
 
     def check(self, far: Samples, mic: Samples) -> None:
         """Raises InputError, and then remembers nothing of the blocks."""
@@ -53,7 +57,7 @@ class InputWatch:
         far_peak, mic_peak = checked_peak("far", far), checked_peak("mic", mic)
         self._samples += len(mic)
         self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
-        self._identical = self._identical and far_peak == mic_peak and np.array_equal(far[:, 0], mic[:, 0])
+        self.identical = self.identical and far_peak == mic_peak and np.array_equal(far[:, 0], mic[:, 0])
         if _CLIPPING_RANGE[0] <= mic_peak <= _CLIPPING_RANGE[1]:
             self._clipped += int(np.count_nonzero(np.abs(mic) >= mic_peak * (1 - 1e-4))) - 1
             self._last_clipped = self._samples
@@ -64,7 +68,7 @@ class InputWatch:
         found = {
             "far_silent": ripe and self._far_peak < _SILENT_PEAK,
             "mic_silent": ripe and not self._mic_peak,
-            "inputs_identical": ripe and self._identical and self._mic_peak > 0,
+            "inputs_identical": ripe and self.identical and self._mic_peak > 0,
             "mic_clipped": lately and self._clipped >= _CLIPPED_SAMPLES,
         }
         return [code for code, holds in found.items() if holds]

@@ -11,6 +11,7 @@ _MOST_DB = 100.0
 _QUICK_S = 0.5
 _CONVERGED_ERROR = 0.25  # of the microphone
 _LOST_ERROR = 0.5
+_LOST_MATCH = 0.5
 _AUDIBLE_FAR = 0.01  # of its recent power
 _NOISE_RISE_S = 3.0
 _RESIDUAL_RISE_S = 2.0
@@ -34,19 +35,21 @@ class Totals:
     """Powers summed while only the far end talks."""
 
     seconds: float = 0
+    heard: float = 0
+    sent: float = 0
     mic: float = 0
-    out: float = 0
     far: float = 0
 
     def add(self, readings: Readings, seconds: float, keep: float = 1) -> None:
         self.seconds += seconds
         self.mic = keep * self.mic + readings.mic
-        self.out = keep * self.out + readings.out
+        self.heard = keep * self.heard + readings.heard
+        self.sent = keep * self.sent + readings.sent
         self.far = keep * self.far + readings.far
 
     @property
     def erle_db(self) -> float | None:
-        return _ratio_db(self.mic, self.out) if self.seconds >= _LEAST_S else None
+        return _ratio_db(self.heard, self.sent) if self.seconds >= _LEAST_S else None
 
     @property
     def erl_db(self) -> float | None:
@@ -58,7 +61,7 @@ class Monitor:
         self._tick_s = tick_s
         self._noise = math.inf
         self._residual = 1.0
-        self._echo = self._far = self._mic = self._error = 0.0
+        self._echo = self._far = self._mic = self._error = self._estimated = self._found = 0.0
         self._since_near_s = math.inf
         self.recent, self.whole = Totals(), Totals()
         self.converged = self.double_talk = self.any_double_talk = False
@@ -75,6 +78,8 @@ class Monitor:
         far = bool(readings.playing) and readings.far > _AUDIBLE_FAR * self._far
         self.double_talk = near and far
         self.any_double_talk |= self.double_talk
+        if far and self._lost_the_echo(readings):
+            self.converged, self._error = False, self._mic
         if far and not near:
             self.recent.add(readings, tick_s, math.exp(-tick_s / _RECENT_S))
             self.whole.add(readings, tick_s)
@@ -82,6 +87,13 @@ class Monitor:
             self._mic += step * (readings.mic - self._mic)
             self._error += step * (readings.error - self._error)
             self.converged = self._error < (_LOST_ERROR if self.converged else _CONVERGED_ERROR) * self._mic
+
+    def _lost_the_echo(self, readings: Readings) -> bool:
+        """Near speech adds to the microphone, but never takes the estimated echo out of it."""
+        step = min(self._tick_s / _ECHO_FALL_S, 1)
+        self._estimated += step * (readings.echo - self._estimated)
+        self._found += step * (readings.echo * readings.echo_match - self._found)
+        return self._found < _LOST_MATCH * self._estimated and readings.echo > _LOST_MATCH * readings.mic
 
     def _hears_near_speech(self, readings: Readings) -> bool:
         error, tick_s = readings.error, self._tick_s
@@ -91,5 +103,5 @@ class Monitor:
             residual = min(self._residual * (1 + tick_s / _RESIDUAL_RISE_S), 1)
             self._residual = max(residual + 0.3 * min(error / readings.echo - residual, 0), _LEAST_RESIDUAL)
         expected = _ABOVE_NOISE * self._noise + _ABOVE_RESIDUAL * self._residual * self._echo
-        overestimating = readings.echo > readings.mic and readings.echo_match < 0.5
+        overestimating = readings.echo > readings.mic and readings.echo_match < _LOST_MATCH
         return self.converged and error > expected and readings.log_lead < _ECHO_LOG_LEAD and not overestimating

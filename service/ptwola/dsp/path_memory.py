@@ -65,7 +65,7 @@ class PathMemory:
 
     def keep(self) -> None:
         self._weights, self._variance = self._filters.weights.copy(), self._filters.variance.sum(axis=1)
-        self._response = None
+        self._response, self._trouble_ticks = None, 0
 
     def recall(self, far: Samples, mic: Samples, delays: range) -> float | None:
         """Look for the kept path at `delays` before the signals' end. If it is there, restore it and say where."""

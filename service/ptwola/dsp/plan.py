@@ -17,11 +17,13 @@ Preset = Literal["default", "paper"]
 Suppression = Literal["off", "low", "moderate", "high"]
 
 BINS_PER_GROUP = 16
+# The default filter starts this long before the echo, which a band-limited path reaches into.
+HEADROOM_S = 0.008
 _MAX_LATENCY_S = 0.020
 _DEFAULT_OVERLAP = 4
 _MAX_TRANSFORM_COLUMNS = 512
 # (from Hz, share of the tail): rooms and speech both die away sooner at high frequencies.
-_TAIL_SHARES = ((0, 1.0), (2400, 0.75), (4000, 0.5), (8000, 0.15))
+_TAIL_SHARES = ((0, 1.0), (2400, 0.75), (4000, 0.5), (8000, 0.3), (14000, 0.15))
 # Measured against the compiled default, per covariance entry and per transformed sample.
 _NUMPY_COST_FACTOR = 16
 _FRAME_OVERHEAD_ENTRIES = 10_000

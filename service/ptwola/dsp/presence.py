@@ -3,7 +3,13 @@
 from ptwola.dsp.readings import Readings
 
 _FIRST_PATIENCE_S = 2.5  # of far-end sound: the longest delay, and time to find it
-_LATER_PATIENCE_S = 10.0  # loud near speech can hide a known echo for a while
+# Loud near speech can hide a known echo for a while. The longer it was heard, the longer it is waited for.
+_PATIENCE_PER_EVIDENCE = 4.0
+_MOST_EVIDENCE_S = 2.5
+# Two voices at one pitch can look like an echo for a syllable, so nothing is reported on less than this.
+_SURE_EVIDENCE_S = 0.5
+_SURE_LATE_S = 1.0
+_PEAK_EVIDENCE = 0.3  # a peak outlasts its cause by the search's memory
 _LOUDER_FAR_END = 10.0  # what was heard of a far end this much weaker says nothing about its echo
 _MEAN_S = 0.4
 _CANCELLING_ERROR = 0.4  # of the microphone
@@ -16,24 +22,42 @@ class Presence:
 
     def __init__(self, tick_s: float) -> None:
         self._tick_s = tick_s
-        self._mic = self._error = self._far_peak = 0.0
+        self._mic = self._error = self._far_peak = self._evidence_s = self._late_s = self._listened_s = 0.0
         self._unsettled_s = _SETTLED_HOLD_S
         self.located = False
-        """The echo's delay is known."""
+        """The echo's delay is known, or at least believed."""
+        self.ever_sure = False
         self.unheard_s = 0.0
         """Since the last sign of an echo."""
+
+    @property
+    def sure(self) -> bool:
+        return self.located and self._evidence_s >= _SURE_EVIDENCE_S
 
     @property
     def absent(self) -> bool:
         return not self.located and self.unheard_s > _FIRST_PATIENCE_S
 
     @property
+    def far_is_late(self) -> bool:
+        return self._late_s >= _SURE_LATE_S
+
+    @property
     def settled(self) -> bool:
         """The filter does so well that the delay search can rest."""
         return self.located and self._unsettled_s < _SETTLED_HOLD_S
 
-    def locate(self) -> None:
-        self.located, self.unheard_s = True, 0.0
+    def saw_peak(self, before_far_end: bool) -> None:
+        if before_far_end:
+            self._late_s = min(self._late_s + self._tick_s, _MOST_EVIDENCE_S)
+        else:
+            self.located, self._late_s = True, 0.0
+            self._hear_echo(_PEAK_EVIDENCE)
+
+    def conclude(self) -> None:
+        """After a file's rehearsal: what has not become sure by now was no echo."""
+        if self.located and not self.ever_sure and self._listened_s > 2 * _FIRST_PATIENCE_S:
+            self.located, self._evidence_s, self.unheard_s = False, 0.0, self._listened_s
 
     def update(self, readings: Readings, far_peak: float, far_playing: bool) -> None:
         if far_peak > _LOUDER_FAR_END * self._far_peak:
@@ -41,12 +65,18 @@ class Presence:
         self._far_peak = min(self._far_peak, far_peak)
         if far_playing and readings.mic:
             self.unheard_s += self._tick_s
+            self._listened_s += self._tick_s
+            self._late_s = max(self._late_s - self._tick_s / _PATIENCE_PER_EVIDENCE, 0)
         if readings.playing and readings.mic:
             step = min(self._tick_s / _MEAN_S, 1)
             self._mic += step * (readings.mic - self._mic)
             self._error += step * (readings.error - self._error)
             self._unsettled_s = 0 if self._error < _SETTLED_ERROR * self._mic else self._unsettled_s + self._tick_s
             if self._error < _CANCELLING_ERROR * self._mic:
-                self.unheard_s = 0.0
-        if self.unheard_s > _LATER_PATIENCE_S:
-            self.located = False
+                self._hear_echo(1)
+        if self.unheard_s > _PATIENCE_PER_EVIDENCE * self._evidence_s + _FIRST_PATIENCE_S / 2:
+            self.located, self._evidence_s = False, 0.0
+
+    def _hear_echo(self, weight: float) -> None:
+        self.unheard_s, self._evidence_s = 0.0, min(self._evidence_s + weight * self._tick_s, _MOST_EVIDENCE_S)
+        self.ever_sure |= self.sure

@@ -7,10 +7,14 @@ LOWEST_HZ = 90
 
 
 class Readings(NamedTuple):
-    """Means over the tick's frames. Powers share one arbitrary unit."""
+    """Means over the tick's frames. Each group of powers shares one arbitrary unit."""
+
+    heard: float
+    """The microphone's power in the time domain."""
+    sent: float
+    """The output's, for the same samples."""
 
     mic: float
-    out: float
     far: float
     """At the echo's delay, and smeared like its tail."""
     echo: float

@@ -1,48 +1,76 @@
-"""Cancelling whole recordings, block by block, with the benefit of hindsight."""
+"""Cancelling whole recordings, block by block."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ptwola.dsp.arrays import Samples
-from ptwola.dsp.canceller import EchoCanceller
 from ptwola.dsp.config import CancellerConfig
+from ptwola.dsp.driver import Driver
+from ptwola.dsp.hindsight import prepare
+from ptwola.dsp.inputs import InputWatch, as_block
+from ptwola.dsp.sources import BlockSource, Cursor
 from ptwola.dsp.stats import Stats
 
-BlockSource = Callable[[], Iterator[Samples]]
-"""Each call reads the recording anew from its start, in blocks of shape (samples, channels) and of any length."""
+_BLOCK_S = 0.25
+_MOST_POINTS = 1200
+_COMPARED_S = 30
 
 
 class RecordingCanceller:
-    """Iterating yields the cleaned microphone in blocks (samples, channels), exactly as long as the microphone."""
+    """Iterating yields the cleaned microphone in blocks (samples, channels), exactly as long as the microphone.
+
+    With `causal` or the paper preset, that is what a stream gives. Otherwise the sources are read several times.
+    """
 
     def __init__(self, config: CancellerConfig, far: BlockSource, mic: BlockSource, *, causal: bool = False) -> None:
-        self._canceller, self._far, self._mic = EchoCanceller(config), far, mic
+        self._plan, self._far, self._mic = config.plan, far, mic
+        self._causal = causal or config.preset == "paper"
+        self.summary = Stats()
         self.course: list[tuple[float, Stats]] = []
-
-    @property
-    def summary(self) -> Stats:
-        return self._canceller.summary
+        """Seconds, and the stats then. Long recordings get fewer points a second."""
 
     def __iter__(self) -> Iterator[Samples]:
-        config, done = self._canceller.config, 0
-        blocks, far = self._far(), np.zeros((0, config.far_channels), np.float32)
-        for mic in self._mic():
-            while len(far) < len(mic):
-                far = np.concatenate([far, next(blocks, np.zeros((len(mic), config.far_channels), np.float32))])
-            yield self._canceller.process(far[: len(mic)], mic)
-            far, done = far[len(mic) :], done + len(mic)
-            self.course.append((done / config.sample_rate, self._canceller.stats))
-        yield self._canceller.flush().reshape(-1, config.mic_channels)
+        plan = self._plan
+        if self._causal or self._starts_identical():
+            driver, far = Driver(plan), Cursor(self._far, plan.far_channels)
+        else:
+            driver, far = prepare(plan, self._far, self._mic)
+        mic, size = Cursor(self._mic, plan.mic_channels), int(_BLOCK_S * plan.sample_rate)
+        self.course, done, spacing = [], 0, size
+        while len(block := mic.take(size)):
+            yield driver.process(far.take_padded(len(block)), block)
+            done += len(block)
+            if done % spacing == 0:
+                self.course.append((done / plan.sample_rate, driver.stats(whole_call=False)))
+            if len(self.course) == _MOST_POINTS:
+                self.course, spacing = self.course[1::2], 2 * spacing
+        self.summary = driver.stats(whole_call=True)
+        yield driver.flush()
+
+    def _starts_identical(self) -> bool:
+        """One file given twice is a mistake that lining up would hide from the warnings."""
+        plan, watch = self._plan, InputWatch(self._plan.sample_rate)
+        far, mic = Cursor(self._far, plan.far_channels), Cursor(self._mic, plan.mic_channels)
+        for _ in range(_COMPARED_S):
+            block = mic.take(plan.sample_rate)
+            watch.check(far.take_padded(len(block)), block)
+            if not watch.identical:
+                break
+        return "inputs_identical" in watch.warnings(whole_call=True)
 
 
 def cancel(far: ArrayLike, mic: ArrayLike, sample_rate: int, *, causal: bool = False, **options: Any) -> Samples:
-    """The microphone without the far end's echo."""
-    heard, played = np.asarray(mic, np.float32), np.asarray(far, np.float32)
-    far_2d, mic_2d = played.reshape(len(played), -1), heard.reshape(len(heard), -1)
-    shape = {"far_channels": far_2d.shape[1], "mic_channels": mic_2d.shape[1]}
-    config = CancellerConfig(sample_rate=sample_rate, **shape, **options)
-    blocks = RecordingCanceller(config, lambda: iter([far_2d]), lambda: iter([mic_2d]), causal=causal)
-    return np.concatenate(list(blocks)).reshape(heard.shape)
+    """The microphone without the far end's echo, as float32 in the microphone's shape.
+
+    Both have shape (samples,) or (samples, channels), and may differ in length. `options` are those of
+    `CancellerOptions`. Unless `causal`, the recordings may have been started up to 30 s apart, either one first.
+    """
+    played, heard = as_block("far", far), as_block("mic", mic)
+    config = CancellerConfig(
+        sample_rate=sample_rate, far_channels=played.shape[1], mic_channels=heard.shape[1], **options
+    )
+    blocks = RecordingCanceller(config, lambda: iter([played]), lambda: iter([heard]), causal=causal)
+    return np.concatenate(list(blocks)).reshape(np.shape(mic))

@@ -41,9 +41,12 @@ def make_stats(
 
 
 def _cause(channel: Channel, whole_call: bool) -> str | None:
-    peak = channel.peak
-    if peak is not None and channel.far_is_late:
-        return "inputs_swapped" if peak.backwards else "far_late"
-    if channel.presence.absent and not (whole_call and peak is not None):
+    presence, delay = channel.presence, channel.echo_delay
+    backwards = channel.peak is not None and channel.peak.backwards
+    if backwards and (presence.far_is_late or (delay is not None and delay < channel.lead)):
+        return "inputs_swapped"
+    if presence.far_is_late:
+        return "far_late"
+    if presence.absent and not (whole_call and presence.ever_sure):
         return "no_echo_found"
     return None

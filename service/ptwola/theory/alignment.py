@@ -19,6 +19,6 @@ def first_lag(plan: Plan, response: Reals) -> int:
     delay = lags_at(response, _SHARE_BEFORE_ONSET)[0] if plan.delay_ms == "auto" else plan.samples(plan.delay_ms)
     if plan.preset == "paper" or not delay:
         return delay
-    from ptwola.dsp.channel import HEADROOM_S  # Loads numba.
+    from ptwola.dsp.plan import HEADROOM_S  # Loads numba.
 
     return max(0, delay - plan.samples(1000 * HEADROOM_S))

@@ -1,7 +1,8 @@
 """The delay search's evidence: how coherent the microphone is with the far end at each lag.
 
 Both spectra are whitened, so that every bin votes alike, and each lag's cross-spectrum is averaged over about a
-second. A lag's score is that average's power over what chance alone would give: about 1 for unrelated signals.
+second. A lag's score is that average's squared size over what chance alone would give: about 1 for unrelated signals.
+Sizes are summed before squaring, so that one harmonic which two voices happen to share counts for little.
 """
 
 from typing import NamedTuple
@@ -90,8 +91,9 @@ def correlate(search: Coherence) -> None:
 
 @entry_point
 def score_lags(cross: Samples, chance: Samples, scores: Samples) -> None:
+    bins = cross.shape[1] * LANES
     for index in range(len(cross)):
         found = splat(0)
         for group in range(cross.shape[1]):
-            found += power(load(cross, (index, group, RE)), load(cross, (index, group, IM)))
-        scores[index] = total(found) / (total(load(chance, index)) + _LEAST_CHANCE)
+            found += sqrt(power(load(cross, (index, group, RE)), load(cross, (index, group, IM))))
+        scores[index] = total(found) ** 2 / (bins * (total(load(chance, index)) + _LEAST_CHANCE))

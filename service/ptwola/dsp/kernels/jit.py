@@ -13,6 +13,7 @@ from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
+_CONSTANTS_FROM = ("gain_model.py", "readings.py", "tuning.py")  # numba compiles their values in
 # Not `reassoc`: sums keep the order they were written in. Not `nnan`: guards against NaN must survive.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "no_cfunc_wrapper": True}
 
@@ -31,7 +32,8 @@ def entry_point(function: Function) -> Function:
 
 @cache
 def _sources_digest() -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))).hexdigest()
+    sources = [*sorted(_HERE.glob("*.py")), *(_HERE.parent / name for name in _CONSTANTS_FROM)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 @cache

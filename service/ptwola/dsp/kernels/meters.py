@@ -10,11 +10,12 @@ from ptwola.dsp.kernels import echo_filter as rows
 from ptwola.dsp.kernels.echo_filter import EchoFilter
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.lanes import LANES, TINY_POWER, aligned, load, splat, store, total, zeros
-from ptwola.dsp.kernels.vectormath import power
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.readings import LOWEST_HZ, Readings
 
-_MIC, _OUT, _FAR, _ECHO, _MAIN_ERROR, _TIMING, _TIMING_WEIGHT, _PLAYING, _LOG_LEAD = range(len(Readings._fields))
+_HEARD, _SENT, _MIC, _FAR, _ECHO, _MAIN_ERROR, _TIMING, _TIMING_WEIGHT, _PLAYING, _LOG_LEAD = range(
+    len(Readings._fields)
+)
 # The echo estimate is never trusted beyond this, so that no single clean bin decides the timing.
 _BEST_ACCURACY = 1e-2
 
@@ -31,13 +32,12 @@ def new_meters(plan: Plan) -> Meters:
 
 
 @kernel
-def add_frame(meters: Meters, echo: EchoFilter, mic: Samples, out: Samples, playing: bool) -> None:
-    heard = left = far = estimate = error = timing = timing_weight = splat(0)
+def add_frame(meters: Meters, echo: EchoFilter, mic: Samples, heard: float, sent: float, playing: bool) -> None:
+    mic_power = far = estimate = error = timing = timing_weight = splat(0)
     for k in range(0, len(meters.audible), LANES):
         audible, frequency = load(meters.audible, k), load(meters.frequency, k)
         echo_power, error_power = load(echo.powers, (rows.ECHO, k)), load(echo.powers, (rows.MAIN_ERROR, k))
-        heard += audible * load(echo.powers, (rows.MIC, k))
-        left += audible * power(load(out, (0, k)), load(out, (1, k)))
+        mic_power += audible * load(echo.powers, (rows.MIC, k))
         far += audible * load(echo.powers, (rows.FAR, k))
         estimate += audible * echo_power
         error += audible * error_power
@@ -50,13 +50,14 @@ def add_frame(meters: Meters, echo: EchoFilter, mic: Samples, out: Samples, play
     if not playing:
         timing = timing_weight = splat(0)
     sums = meters.sums
-    store(sums, _MIC, load(sums, _MIC) + heard)
-    store(sums, _OUT, load(sums, _OUT) + left)
+    store(sums, _MIC, load(sums, _MIC) + mic_power)
     store(sums, _FAR, load(sums, _FAR) + far)
     store(sums, _ECHO, load(sums, _ECHO) + estimate)
     store(sums, _MAIN_ERROR, load(sums, _MAIN_ERROR) + error)
     store(sums, _TIMING, load(sums, _TIMING) + timing)
     store(sums, _TIMING_WEIGHT, load(sums, _TIMING_WEIGHT) + timing_weight)
+    sums[_HEARD, 0] += heard
+    sums[_SENT, 0] += sent
     sums[_PLAYING, 0] += playing
     sums[_LOG_LEAD, 0] += echo.state[0].log_lead
 

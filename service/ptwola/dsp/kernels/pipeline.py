@@ -16,11 +16,12 @@ from ptwola.dsp.kernels.echo_filter import EchoFilter, filter_frame, new_echo_fi
 from ptwola.dsp.kernels.far_end import FarEnd, advance, new_far_end, newest_power
 from ptwola.dsp.kernels.features import Features, measure, new_features
 from ptwola.dsp.kernels.jit import entry_point, kernel
-from ptwola.dsp.kernels.lanes import LANES, aligned, load, padded, splat, store, total, zeros
+from ptwola.dsp.kernels.lanes import LANES, load, splat, store, total, zeros
 from ptwola.dsp.kernels.meters import Meters, add_frame, new_meters, take_means
 from ptwola.dsp.kernels.network import Network, infer, new_network
 from ptwola.dsp.kernels.suppressor import Suppressor, choose_gains, new_suppressor, suppress
-from ptwola.dsp.kernels.transform import Transform, forward, forward_windowed, inverse, new_transform, spectrum_width
+from ptwola.dsp.kernels.synthesis import Synthesis, new_synthesis, synthesise
+from ptwola.dsp.kernels.transform import Transform, forward, forward_windowed, new_transform, spectrum_width
 from ptwola.dsp.kernels.vectormath import power
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.readings import TICK_S, Readings
@@ -62,8 +63,7 @@ class Pipeline(NamedTuple):
     suppressor: Suppressor
     meters: Meters
     readings: Samples  # the last whole tick's `Readings`
-    synthesis: Samples
-    overlap: Samples
+    synthesis: Synthesis
     mic: Samples  # (2, width)
     out: Samples  # (2, width)
     coming: Samples  # (2, width): the far end's spectrum before the bulk delay
@@ -91,8 +91,7 @@ def new_pipeline(plan: Plan) -> Pipeline:
         suppressor=new_suppressor(plan, stride),
         meters=new_meters(plan),
         readings=zeros(len(Readings._fields)),
-        synthesis=aligned(plan.windows[1] / plan.fft_size),
-        overlap=zeros(padded(plan.fft_size) + plan.hop),
+        synthesis=new_synthesis(plan),
         mic=zeros(2, width),
         out=zeros(2, width),
         coming=zeros(2, width),
@@ -160,10 +159,10 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
                 _update_gains(p, adapting)
         if controls.suppressor_share:
             suppress(p.suppressor, p.out)
-        add_frame(p.meters, p.echo, p.mic, p.out, playing)
+        heard, sent = synthesise(p.synthesis, p.transform, p.out, mic[end - p.transform.size :], out[frame * p.hop :])
+        add_frame(p.meters, p.echo, p.mic, heard, sent, playing)
         if controls.frame % p.tick_frames == 0:
             take_means(p.meters, p.tick_frames, p.readings)
-        _synthesise(p, out, frame * p.hop)
 
 
 @kernel
@@ -220,12 +219,3 @@ def _update_gains(p: Pipeline, adapting: bool) -> None:
     if controls.suppressor_share:
         infer(p.network, p.features.values)
     choose_gains(p.suppressor, p.features, p.network.log_odds, controls.suppressor_share)
-
-
-@kernel
-def _synthesise(p: Pipeline, out: Samples, at: int) -> None:
-    inverse(p.transform, p.out)
-    for n in range(0, p.transform.size, LANES):
-        store(p.overlap, n, load(p.overlap, n + p.hop) + load(p.transform.frame, n) * load(p.synthesis, n))
-    for n in range(p.hop):
-        out[np.uint64(at + n)] = p.overlap[n]

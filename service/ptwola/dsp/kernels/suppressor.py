@@ -15,12 +15,13 @@ from ptwola.dsp.kernels.vectormath import clamp, for_multiply, multiply, sigmoid
 from ptwola.dsp.plan import Plan
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
-_LEVELS = {"off": (0.0, 0.0), "low": (1.5, 1.0), "moderate": (0.0, 0.5), "high": (-1.5, 0.25)}
+_LEVELS = {"off": (0.0, 0.0), "low": (1.5, 1.0), "moderate": (0.0, 0.2), "high": (-1.5, 0.1)}
 # A sigmoid never quite reaches 1. Stretching it lets a clean band through untouched.
 _STRETCH = 1.01
 _BANDS_ABOVE_MODEL = 4  # the top bands, whose mean gain serves all higher frequencies
 _BACKGROUND_RISE_S = 1.0
 _OPEN_GAIN = 0.7
+_FIRST_PAUSE_S = 1.5  # until a pause has shown the background, speech may be taken for it
 _NOISE_TABLE_SIZE = 1 << 14
 _RANDOM_MULTIPLIER, _RANDOM_MODULUS = 48271, 2**31 - 1  # Park and Miller's generator
 
@@ -81,7 +82,7 @@ def choose_gains(suppressor: Suppressor, features: Features, log_odds: Samples, 
         store(suppressor.background, band, smaller(background, level) if settled else level)
     multiply(suppressor.spread, suppressor.bands, suppressor.gains)
     multiply(suppressor.noise_spread, suppressor.background, suppressor.fill)
-    comfort = suppressor.comfort if features.state[0].heard_s >= 2 * SETTLE_S else 0.0
+    comfort = suppressor.comfort * min(features.state[0].heard_s / _FIRST_PAUSE_S, 1) ** 4
     for k in range(0, len(suppressor.gains) - LANES, LANES):
         removed = 1 - clamp(load(suppressor.gains, k), 0, 1)
         store(suppressor.fill, k, removed * sqrt(larger(comfort * load(suppressor.fill, k), 0)))

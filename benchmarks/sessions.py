@@ -1,0 +1,101 @@
+"""Real-time calls against a service of its own on one core, over loopback: reply times, CPU and memory. Linux only."""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+import uvloop
+from websockets.asyncio.client import connect
+
+from benchmarks.material import make_call
+
+_RATE = 16_000
+_SECONDS = 15
+_MESSAGE_SAMPLES = 320
+_MESSAGE_S = _MESSAGE_SAMPLES / _RATE
+_START_UP_S = 180
+
+
+@contextlib.contextmanager
+def service(core: int, sessions: int) -> Iterator[tuple[int, psutil.Process]]:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = ["taskset", "-c", str(core), str(Path(sys.executable).with_name("ptwola")), "serve", "--port", str(port)]
+    settings = {"PTWOLA_HOST": "127.0.0.1", "PTWOLA_MAX_SESSIONS": str(sessions), "PTWOLA_DRAIN_S": "0"}
+    with subprocess.Popen(
+        command, env=os.environ | settings, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as run:
+        try:
+            for _ in range(_START_UP_S):
+                with contextlib.suppress(httpx.TransportError):
+                    if httpx.get(f"http://127.0.0.1:{port}/readyz", trust_env=False).is_success:
+                        break
+                time.sleep(1)
+            yield port, psutil.Process(run.pid)
+        finally:
+            run.terminate()
+
+
+async def call(port: int, messages: list[bytes], starts_in_s: float) -> list[float]:
+    """For each message, the seconds from when it was due until the audio that it completes came back."""
+    await asyncio.sleep(starts_in_s)
+    async with connect(f"ws://127.0.0.1:{port}/v1/stream", proxy=None, compression=None) as connection:
+        latency = json.loads(await connection.recv())["latency_samples"]
+        start, received, replies = time.perf_counter(), 0, []
+        for number, message in enumerate(messages):
+            due = start + number * _MESSAGE_S
+            await asyncio.sleep(due - time.perf_counter())
+            await connection.send(message)
+            while received < (number + 1) * _MESSAGE_SAMPLES - latency:
+                reply = await connection.recv()
+                received += len(reply) // 2 if isinstance(reply, bytes) else 0
+            replies.append(time.perf_counter() - due)
+        return replies
+
+
+async def load(port: int, server: psutil.Process, messages: list[bytes], sessions: int) -> str:
+    idle_bytes, cpu_before = server.memory_info().rss, sum(server.cpu_times()[:2])
+    calls = asyncio.gather(*(call(port, messages, 2.01 * number / sessions) for number in range(sessions)))
+    await asyncio.sleep(_SECONDS - 1)
+    busy_bytes = server.memory_info().rss
+    replies_ms = 1000 * np.concatenate(await asyncio.wait_for(calls, 4 * _SECONDS))
+    cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_before) / (sessions * _SECONDS)
+    figures = (
+        *np.percentile(replies_ms, [50, 99]),
+        cpu_ms,
+        busy_bytes / 1e6,
+        (busy_bytes - idle_bytes) / sessions / 1e6,
+    )
+    return f"| {sessions} | " + " | ".join(f"{figure:.1f}" for figure in figures) + " |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("speech", type=Path, help="a folder of speech files")
+    parser.add_argument("--sessions", type=int, nargs="+", default=[40, 80, 100, 120])
+    args = parser.parse_args()
+    far, mic = make_call(args.speech, _SECONDS, _RATE)
+    pcm = (np.stack([mic, far], axis=1).clip(-1, 1) * 32767).astype("<i2").reshape(-1, 2 * _MESSAGE_SAMPLES)
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[-1:])
+    print("| sessions | median reply, ms | 99th percentile, ms | CPU ms per audio second | MB | MB a session |")
+    print("|" + " ---: |" * 6)
+    for sessions in args.sessions:
+        with service(cores[0], sessions) as (port, server):
+            print(uvloop.run(load(port, server, [row.tobytes() for row in pcm], sessions)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""CPU per second of audio beside the peers, the kernel against the core's peak, and the structures as T grows."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import ptwola
+from benchmarks import peers
+from benchmarks.material import cpu_seconds, make_call
+from ptwola.dsp.arrays import Samples
+from ptwola.dsp.kernels import kalman
+from ptwola.dsp.kernels.lanes import LANES, aligned, load, splat, store, zeros
+from ptwola.dsp.regressors import Regressors
+from ptwola.dsp.terms import Structure, frame_terms
+from ptwola.dsp.tuning import tune
+from ptwola.dsp.windows import analysis_window
+
+_SECONDS = 60
+_RATES = (16_000, 48_000)
+_MULTIPLY_ADDS_PER_ENTRY = 12
+
+
+def against_peers(speech: Path) -> None:
+    systems: dict[str, peers.Canceller] = {
+        "ptwola live, default": partial(ptwola.cancel, causal=True),
+        "ptwola live, `suppression=off`": partial(ptwola.cancel, causal=True, suppression="off"),
+        "ptwola file, default": ptwola.cancel,
+        **peers.installed(),
+    }
+    if "WebRTC AEC3" in systems:
+        systems["of that, its Python binding"] = partial(peers.webrtc, cancelling=False)
+    calls = {rate: make_call(speech, _SECONDS, rate) for rate in _RATES}
+    print("| CPU ms per second of audio | 16 kHz | 48 kHz |\n| --- | ---: | ---: |")
+    for name, system in systems.items():
+        costs = (1000 * cpu_seconds(partial(system, *calls[rate], rate)) / _SECONDS for rate in _RATES)
+        print(f"| {name} |", " | ".join(f"{cost:.1f}" for cost in costs), "|", flush=True)
+
+
+def _multiply_add(values: Samples, rounds: int) -> None:
+    """Twelve independent chains keep the multiply-add units full."""
+    factor = load(values, 0)
+    chains = [load(values, 1 + chain) for chain in range(12)]
+    a, b, c, d, e, f, g, h, i, j, k, m = chains
+    for _ in range(rounds):
+        a, b, c, d = a * factor + factor, b * factor + factor, c * factor + factor, d * factor + factor
+        e, f, g, h = e * factor + factor, f * factor + factor, g * factor + factor, h * factor + factor
+        i, j, k, m = i * factor + factor, j * factor + factor, k * factor + factor, m * factor + factor
+    store(values, 1, a + b + c + d + e + f + g + h + i + j + k + m)
+
+
+def _adapt(filters: kalman.Filters, inputs: Samples, rounds: int) -> None:
+    for _ in range(rounds):
+        for group in range(len(filters.taps)):
+            kalman.adapt(filters, group, inputs, splat(1), splat(1), splat(1e6))
+
+
+def against_peak() -> None:
+    rounds, values = 20_000_000, zeros(13, LANES) + np.float32(0.5)
+    peak = rounds * 12 / cpu_seconds(partial(numba.njit(_multiply_add), values, rounds))
+    rounds, filters = 20_000, kalman.new_filters(tune(ptwola.CancellerConfig().plan).main_taps)
+    filters.variance.fill(1)
+    inputs = aligned(np.random.default_rng(0).standard_normal((filters.taps.max(), 2 * LANES)))
+    work = rounds * (len(filters.covariance) - 1) * _MULTIPLY_ADDS_PER_ENTRY
+    reached = work / cpu_seconds(partial(numba.njit(_adapt), filters, inputs, rounds))
+    flops = 2 * LANES / 1e9
+    print(
+        f"\nRLS kernel: {reached * flops:.0f} GFLOP/s, {reached / peak:.0%} of a measured peak of {peak * flops:.0f}\n"
+    )
+
+
+def _filter(structure: Structure, taps: int, far: Samples) -> None:
+    regressors = Regressors(frame_terms(structure, taps, min(taps // 2, 1)), analysis_window("hann", 1024))
+    weights = np.ones((513, taps), complex)
+    for block in far:
+        np.einsum("kt,kt->k", weights, regressors.push(block))
+
+
+def structures() -> None:
+    far, lengths = np.random.default_rng(0).standard_normal((300, 1, 512), np.float32), (1, 3, 15, 51, 103)
+    print("| µs per frame |", " | ".join(f"T={taps}" for taps in lengths), "|\n| --- |" + " ---: |" * len(lengths))
+    kinds: tuple[Structure, ...] = ("generalized", "pt-wola")
+    for structure in kinds:
+        costs = (1e6 * cpu_seconds(partial(_filter, structure, taps, far)) / len(far) for taps in lengths)
+        print(f"| {structure} |", " | ".join(f"{cost:.0f}" for cost in costs), "|")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("speech", type=Path, help="a folder of speech files")
+    speech = parser.parse_args().speech
+    with threadpool_limits(1):
+        against_peers(speech)
+        against_peak()
+        structures()
+
+
+if __name__ == "__main__":
+    main()

@@ -53,6 +53,8 @@ def _far_end(rng: np.random.Generator, voices: Voices) -> tuple[Reals, list[int]
 def _near_end(rng: np.random.Generator, voices: Voices) -> Reals:
     start_s = 0 if rng.random() < 0.2 else rng.uniform(0, 8)
     speech, _ = voices.talk(rng, _COUNT, start_s, rng.choice([0.05, 1, 3]))
+    if rng.random() < 0.03:
+        speech = music(rng, _COUNT) * (np.arange(_COUNT) > start_s * RATE)
     level = float(speech.std())
     if rng.random() < 0.6:
         speech = devices.through(speech, devices.room(rng, rng.uniform(0.15, 0.8), rng.uniform(-3, 18)))

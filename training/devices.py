@@ -9,11 +9,13 @@ from training.sounds import RATE, colour, unit, wobble
 
 
 def room(rng: np.random.Generator, t60_s: float, direct_db: float) -> Reals:
-    """A direct sound, a few reflections, and a tail whose high frequencies die sooner."""
+    """A direct sound, a few reflections, and a tail that dies sooner in its highs, and often at two speeds."""
     time = np.arange(int(t60_s * RATE)) / RATE
     noise = rng.standard_normal(len(time))
-    low = signal.lfilter([0.4], [1, -0.6], noise)
-    tail = low * 10 ** (-3 * time / t60_s) + (noise - low) * 10 ** (-3 * time / (t60_s * rng.uniform(0.5, 1)))
+    pole = rng.uniform(0.5, 0.95)
+    low = signal.lfilter([1 - pole], [1, -pole], noise) * rng.uniform(1, 2)
+    tail = low * 10 ** (-3 * time / t60_s) + (noise - low) * 10 ** (-3 * time / (t60_s * rng.uniform(0.35, 1)))
+    tail *= 1 + rng.choice([0, rng.uniform(0, 8)]) * np.exp(-time / rng.uniform(0.01, 0.05))
     tail[rng.integers(8, min(600, len(tail)), 8)] *= rng.uniform(1, 8)
     tail *= np.minimum(time / rng.uniform(0.001, 0.02), 1) / np.linalg.norm(tail)
     tail[:16] += 10 ** (direct_db / 20) * np.sinc(np.arange(16) - rng.uniform(3, 8))
@@ -54,7 +56,7 @@ def loudspeaker(rng: np.random.Generator, far: Reals) -> Reals:
 
 def echo_path(rng: np.random.Generator, played: Reals) -> Reals:
     """A room, in which the device may be carried about or put down elsewhere."""
-    t60_s, direct_db, count = 0.1 * 12 ** rng.random(), rng.uniform(-12, 20), len(played)
+    t60_s, direct_db, count = 0.12 * 20 ** rng.random(), rng.uniform(-12, 18), len(played)
     echo, kind = through(played, room(rng, t60_s, direct_db)), rng.random()
     if kind < 0.3:
         for _ in range(2):
@@ -65,7 +67,7 @@ def echo_path(rng: np.random.Generator, played: Reals) -> Reals:
             echo = np.interp(np.arange(count) - (sway - sway.min()) * 40 ** rng.random(), np.arange(count), echo)
     elif kind < 0.47:
         at, response = rng.integers(2 * RATE, count), room(rng, 0.1 * 10 ** rng.random(), rng.uniform(-12, 15))
-        echo[at:] = through(played, np.pad(response, (rng.integers(60), 0)))[at:] * 10 ** (rng.normal(0, 3) / 20)
+        echo[at:] = through(played, np.pad(response, (int(rng.integers(60)), 0)))[at:] * 10 ** (rng.normal(0, 3) / 20)
     return echo
 
 

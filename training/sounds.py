@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import soxr
-from scipy import fft
+from scipy import fft, signal
 
 from ptwola.dsp.arrays import Reals
 
@@ -13,10 +13,12 @@ RATE = 16_000
 # Playing a voice faster or slower shifts its pitch and formants, which makes another speaker of it.
 _SPEEDS = (0.78, 0.85, 0.92, 0.97, 1.04, 1.1, 1.18, 1.28)
 _FADE_SAMPLES = 160
+_ROBOT_SHARE = 0.06
 
 
-def unit(signal: Reals) -> Reals:
-    return (signal / (np.sqrt(np.mean(signal**2)) + 1e-12)).astype(np.float32)
+def unit(sound: Reals) -> Reals:
+    scaled: Reals = (sound / (float(np.mean(sound**2)) ** 0.5 + 1e-12)).astype(np.float32)
+    return scaled
 
 
 def wobble(rng: np.random.Generator, count: int, hz: float) -> Reals:
@@ -25,15 +27,28 @@ def wobble(rng: np.random.Generator, count: int, hz: float) -> Reals:
     return np.interp(np.linspace(0, knots - 1, count), np.arange(knots), rng.standard_normal(knots)).astype(np.float32)
 
 
-def colour(rng: np.random.Generator, signal: Reals, ripple_db: float, low_hz: float = 20, tilt_db: float = 0) -> Reals:
+def colour(rng: np.random.Generator, sound: Reals, ripple_db: float, low_hz: float = 20, tilt_db: float = 0) -> Reals:
     """Through a random smooth response with a roll-off below `low_hz`, and a tilt per octave."""
-    octaves = np.log2(np.maximum(fft.rfftfreq(len(signal), 1 / RATE), 10) / 1000)
+    octaves = np.log2(np.maximum(fft.rfftfreq(len(sound), 1 / RATE), 10) / 1000)
     knots = np.linspace(-4, 3, rng.integers(4, 20))
     gain_db = np.interp(octaves, knots, ripple_db * rng.standard_normal(len(knots))) + tilt_db * octaves
     gain_db += 14 * np.minimum(octaves - np.log2(low_hz / 1000), 0)
     if rng.random() < 0.25:
         gain_db -= np.clip(250 * (octaves - np.log2(rng.uniform(3.4, 7.8))), 0, 60)
-    return unit(fft.irfft(fft.rfft(signal) * np.exp(gain_db.astype(np.float32) * 0.115), len(signal)))
+    return unit(fft.irfft(fft.rfft(sound) * np.exp(gain_db.astype(np.float32) * 0.115), len(sound)))
+
+
+def robot(rng: np.random.Generator, count: int) -> Reals:
+    """Babble from pulses and resonances, with a wider range of pitch than the recorded voices have."""
+    voice_hz, syllables = 70 * 5 ** rng.random(), []
+    while sum(map(len, syllables)) < count:
+        length = int(rng.uniform(0.08, 0.4) * RATE)
+        phase = np.cumsum(voice_hz * np.exp(0.12 * wobble(rng, length, 4))) / RATE
+        source = np.diff(np.floor(phase), prepend=0) * (rng.random() < 0.85) + 0.02 * rng.standard_normal(length)
+        formants = rng.uniform((250, 900, 2200), (900, 2300, 3800))
+        sound = sum(signal.lfilter(*signal.iirpeak(hz, rng.uniform(3, 12), RATE), source) / hz for hz in formants)
+        syllables += [sound * np.hanning(length) ** 0.5 * rng.uniform(0.3, 1), np.zeros(int(rng.exponential(800)))]
+    return unit(np.concatenate(syllables))
 
 
 class Voices:
@@ -51,6 +66,8 @@ class Voices:
         """One speaker's utterances with pauses of about `pause_s`, and the samples at which they start."""
         folder = self._folders[rng.integers(len(self._folders))]
         voice = folder[rng.integers(len(folder))][rng.integers(len(_SPEEDS))]
+        if rng.random() < _ROBOT_SHARE:
+            voice = robot(rng, count)
         speech, starts, at = np.zeros(count, np.float32), [], int(start_s * RATE)
         while at < count - 2 * _FADE_SAMPLES:
             length = min(int(rng.uniform(0.5, 6) * RATE), len(voice) - 1, count - at)

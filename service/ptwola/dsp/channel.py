@@ -113,7 +113,7 @@ class Channel:
         longest = min(tape.history - self._reach, _LONGEST_DELAY_S * self._rate)
         delay = self.delay + self.clock.update(readings) * self._rate
         self.place(min(max(delay, _LEAST_DELAY_SAMPLES), longest))
-        _, coming_peak, _, coming_idle_s = self.pipeline.coming_activity.state[0].item()
+        _, coming_peak, _, coming_idle_s, _ = self.pipeline.coming_activity.state[0].item()
         self.presence.update(readings, coming_peak, coming_idle_s < self._tick_s)
 
         if self.memory.watch(readings) and self._free:
@@ -129,6 +129,7 @@ class Channel:
     def _tell_kernels(self, searching: bool) -> None:
         controls, presence = self._controls, self.presence
         controls["searching"], controls["echo_possible"] = searching, not presence.absent
+        controls["wake_peak"] = presence.wake_peak
         controls["echo_found"], controls["unheard_s"] = presence.located, presence.unheard_s
 
     def _clear_search(self) -> None:

@@ -12,12 +12,12 @@ import numpy as np
 from ptwola.dsp.arrays import Reals, Samples
 
 BANDS = 32
-BAND_FEATURES = 11
+BAND_FEATURES = 13
 CALL_FEATURES = 8
 CONTEXTS = 4  # values that the recurrent network hands each band
 STEP_S = 0.01
 TOP_HZ = 8000
-BAND_CENTRES_HZ = np.concatenate([np.arange(0, 1200, 100), np.geomspace(1200, TOP_HZ, BANDS - 12)])
+BAND_CENTRES_HZ = np.concatenate([np.linspace(0, 1100, 12), np.geomspace(1200, TOP_HZ, BANDS - 12)])
 
 
 def band_weights(fft_size: int, sample_rate: int) -> Reals:

@@ -39,6 +39,11 @@ class Presence:
         return not self.located and self.unheard_s > _FIRST_PATIENCE_S
 
     @property
+    def wake_peak(self) -> float:
+        """A far end above this level starts the wait for its echo anew."""
+        return _LOUDER_FAR_END * self._far_peak
+
+    @property
     def far_is_late(self) -> bool:
         return self._late_s >= _SURE_LATE_S
 
@@ -60,7 +65,7 @@ class Presence:
             self.located, self._evidence_s, self.unheard_s = False, 0.0, self._listened_s
 
     def update(self, readings: Readings, far_peak: float, far_playing: bool) -> None:
-        if far_peak > _LOUDER_FAR_END * self._far_peak:
+        if far_peak > self.wake_peak:
             self._far_peak, self.unheard_s = far_peak, 0.0
         self._far_peak = min(self._far_peak, far_peak)
         if far_playing and readings.mic:

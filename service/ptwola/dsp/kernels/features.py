@@ -14,10 +14,11 @@ from ptwola.dsp.kernels.vectormath import clamp, follow, for_multiply, log2, mul
 from ptwola.dsp.plan import Plan
 
 COMING_FAR = rows.POWER_ROWS  # one more row of `bands`: the far end before the bulk delay
-SMOOTH_LINEAR, _NOISE, _HELD_FAR, _USUAL_RESIDUAL, _USUAL_BOUND, _MEAN_ROWS = range(6)
+SMOOTH_LINEAR, _NOISE, _HELD_FAR, _USUAL_RESIDUAL, _USUAL_BOUND, _RINGING, _USUAL_RINGING, _MEAN_ROWS = range(8)
 _SMOOTH_S = 0.03
 _NOISE_RISE_S = 1.0
 _HELD_FAR_S = 0.15
+_RINGING_S = 0.2  # the estimate, drawn out like a room that rings on past the filter's tail
 _USUAL_S = 1.0
 _PEAK_S = 5.0
 _RANGE = 1e-8  # below the peak, all powers look alike
@@ -40,6 +41,7 @@ class Features(NamedTuple):
     smooth_step: float
     noise_rise: float
     held_fall: float
+    ringing_step: float
     usual_step: float
     peak_fall: float
 
@@ -60,6 +62,7 @@ def new_features(plan: Plan, stride: int) -> Features:
         smooth_step=plan.smoothing(_SMOOTH_S, stride),
         noise_rise=1 + plan.smoothing(_NOISE_RISE_S, stride),
         held_fall=1 - plan.smoothing(_HELD_FAR_S, stride),
+        ringing_step=plan.smoothing(_RINGING_S, stride),
         usual_step=plan.smoothing(_USUAL_S, stride),
         peak_fall=1 - plan.smoothing(_PEAK_S, stride),
     )
@@ -89,6 +92,8 @@ def measure(features: Features, powers: Samples, coming_far: Samples, far_peak: 
         store(means, (_HELD_FAR, band), held)
         echo = _ratio(load(bands, (rows.ECHO, band)) + least, linear)
         bound = _ratio(load(bands, (rows.ECHO_BOUND, band)) + least, linear)
+        ringing = follow(means, (_RINGING, band), load(bands, (rows.ECHO, band)) + least, features.ringing_step)
+        ringing = _ratio(ringing, linear)
         usual_step = features.usual_step if adapting else 0.0
         main_error, scout_error = load(bands, (rows.MAIN_ERROR, band)), load(bands, (rows.SCOUT_ERROR, band))
         values = (
@@ -103,6 +108,8 @@ def measure(features: Features, powers: Samples, coming_far: Samples, far_peak: 
             _ratio(held, far_peak * _MIDDLE),
             follow(means, (_USUAL_RESIDUAL, band), echo, usual_step),
             follow(means, (_USUAL_BOUND, band), bound, usual_step),
+            ringing,
+            follow(means, (_USUAL_RINGING, band), ringing, usual_step),
         )
         for index in range(BAND_FEATURES):
             store(features.values, index * BANDS + band, values[index])

@@ -27,11 +27,11 @@ from ptwola.dsp.plan import Plan
 from ptwola.dsp.readings import TICK_S, Readings
 
 _ADAPT_HOLD_S = 0.15  # after the far end stops, its echo still teaches the tail
-_RING_OUT_S = 0.8  # and a live room's echo outlasts the tail
+_RING_OUT_S = 1.2  # and a live room's echo outlasts the tail
 _FADE_S = 0.03
 _NEXT_CHANNEL_WEIGHT = 0.7  # unequal, so that loudspeakers in anti-phase do not vanish from the search
 
-# The first seven are Python's to set between ticks.
+# Up to `frame`, these are Python's to set between ticks.
 CONTROLS = np.dtype(
     [
         ("delay", "f8"),  # samples by which the filter's far end is delayed
@@ -39,6 +39,7 @@ CONTROLS = np.dtype(
         ("search_origin", "i8"),  # samples by which the search's far end is delayed
         ("searching", "?"),
         ("echo_possible", "?"),  # if not, the microphone passes untouched
+        ("wake_peak", "f8"),  # a far end this loud makes it possible at once, without waiting for the tick
         ("echo_found", "f8"),  # 0 to 1, for the gain model
         ("unheard_s", "f8"),  # how long the far end has played with no sign of its echo
         ("frame", "i8"),
@@ -151,7 +152,7 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
             continue
 
         controls.linear_share = _fade(controls.linear_share, controls.echo_possible, p.hop / p.sample_rate)
-        blend_frame(p.blend, p.echo, p.mic, controls.linear_share, p.out)
+        blend_frame(p.blend, p.echo, p.mic, controls.linear_share, controls.echo_found > 0, p.out)
         controls.frame += 1
         if controls.frame % p.stride == 0:
             _search(p, far, end)
@@ -194,6 +195,7 @@ def _search(p: Pipeline, far: Samples, end: int) -> None:
         store(p.coming_power, k, power(load(p.coming, (0, k)), load(p.coming, (1, k))))
         frame_power += load(p.coming_power, k) * load(p.meters.audible, k)
     observe(p.coming_activity, total(frame_power))
+    controls.echo_possible |= p.coming_activity.state[0].peak > controls.wake_peak
     remember(p.search, p.coming, p.mic)
     if controls.searching and p.coming_activity.state[0].idle_s < 1:
         correlate(p.search)

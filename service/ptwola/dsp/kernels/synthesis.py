@@ -39,7 +39,7 @@ def synthesise(
     share = np.float32(min(_HOP_EXCESS * heard[0] / (left[0] + TINY_POWER), 1.0) ** 2)
     for n in range(bank.hop):
         out[n] = share * bank.overlap[n] + (np.float32(1) - share) * mic[n]
-    return heard[1], share * left[1] + (1 - share) * heard[1]
+    return heard[1], float(share * left[1] + (1 - share) * heard[1])
 
 
 @kernel

@@ -139,7 +139,7 @@ class Channel:
     def _recall(self, tape: Tape, mic: Samples, longest: int) -> None:
         origin = int(self._controls["search_origin"])
         delays = range(origin, min(origin + int(LONGEST_LAG_S * self._rate), longest))
-        delay = self.memory.recall(tape.far[:, : tape.position], mic[: tape.position], delays)
+        delay = self.memory.recall(tape.far[:, : tape.position], mic[: tape.position], self.delay, delays)
         if delay is not None:
             self.jumps += abs(delay - self.delay) > 1
             self.pipeline.echo.scout.weights.fill(0)

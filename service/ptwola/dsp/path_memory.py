@@ -11,15 +11,21 @@ from ptwola.dsp.readings import Readings
 from ptwola.dsp.realign import find_match
 from ptwola.dsp.response import impulse_response
 
-LOOK_BACK_S = 0.4
+_LOOK_BACK_S = 0.4
 _KEEP_EVERY_TICKS = 5
 _KEEP_BELOW_ERROR = 0.25  # of the microphone
 _MATCH_RANGE = (0.6, 1.6)
+_MATCH_COUNTS_FROM = 0.2  # of the microphone; under louder near speech the match is mostly noise
+_WORTH_A_LOOK = 0.1
+_USUAL_STEP = 0.05
 _ALARM_LOG_LEAD = 0.7
 _AUDIBLE_ECHO = 1e-3  # of its usual power
 # Ticks of trouble at which to look. They thin out, since a room that really changed will never match.
-_LOOK_AT_TICKS = (1, 2, 3, 4, 6, 8, 12, 16)
-_REST_TICKS = 24
+_NEAR_LOOKS = (1, 2, 3, 6, 12)
+_NEAR_S = 0.1
+_WIDE_LOOKS = (4, 8, 16)
+_ROUND_TICKS = 24
+_ROUNDS_PER_WIDE_ROUND = 6  # a device that is being carried about is in trouble all the time
 _BETTER_THAN_FILTER = 0.8
 _GAIN_NOISE = 0.1
 _SPARE_SAMPLES = 12  # so that a match at the shortest delay is not at the edge of the search
@@ -35,8 +41,8 @@ class PathMemory:
         self._response: Reals | None = None
         self._usual_echo = 0.0
         self._good_ticks = 0
-        self._trouble_ticks = 0
-        self._recent: deque[Readings] = deque(maxlen=max(1, plan.samples(1000 * LOOK_BACK_S) // tick_samples))
+        self._trouble_ticks = self._failed_rounds = 0
+        self._recent: deque[Readings] = deque(maxlen=max(1, plan.samples(1000 * _LOOK_BACK_S) // tick_samples))
 
     @property
     def in_trouble(self) -> bool:
@@ -50,29 +56,34 @@ class PathMemory:
             return False
         audible = max(readings.echo, readings.mic) > _AUDIBLE_ECHO * self._usual_echo
         fits = _MATCH_RANGE[0] < readings.echo_match < _MATCH_RANGE[1]
-        # Loud near speech makes the match noisy, so it counts only where the estimate is a fair part of the microphone.
-        lost = (not fits and readings.echo > 0.2 * readings.mic) or readings.log_lead > _ALARM_LOG_LEAD
+        lost = (not fits and readings.echo > _MATCH_COUNTS_FROM * readings.mic) or readings.log_lead > _ALARM_LOG_LEAD
         if self._trouble_ticks:
-            self._trouble_ticks = (self._trouble_ticks + 1) % _REST_TICKS
+            self._trouble_ticks = (self._trouble_ticks + 1) % _ROUND_TICKS
+            self._failed_rounds += not self._trouble_ticks
         elif lost and audible and self._weights is not None:
             self._trouble_ticks = 1
         elif readings.error < _KEEP_BELOW_ERROR * readings.mic and not lost:
-            self._usual_echo += 0.05 * (readings.echo - self._usual_echo)
+            self._usual_echo += _USUAL_STEP * (readings.echo - self._usual_echo)
             self._good_ticks += 1
             if self._good_ticks % _KEEP_EVERY_TICKS == 0:
                 self.keep()
-        return self._trouble_ticks in _LOOK_AT_TICKS and readings.error > 0.1 * readings.mic
+                self._failed_rounds = 0
+        wide = self._trouble_ticks in _WIDE_LOOKS and self._failed_rounds % _ROUNDS_PER_WIDE_ROUND == 0
+        return (wide or self._trouble_ticks in _NEAR_LOOKS) and readings.error > _WORTH_A_LOOK * readings.mic
 
     def keep(self) -> None:
         self._weights, self._variance = self._filters.weights.copy(), self._filters.variance.sum(axis=1)
         self._response, self._trouble_ticks = None, 0
 
-    def recall(self, far: Samples, mic: Samples, delays: range) -> float | None:
+    def recall(self, far: Samples, mic: Samples, delay: float, delays: range) -> float | None:
         """Look for the kept path at `delays` before the signals' end. If it is there, restore it and say where."""
         plan = self._plan
         assert self._weights is not None
         if self._response is None:
             self._response = impulse_response(plan, complex_weights(self._weights, plan.far_channels, plan.bins))
+        if self._trouble_ticks in _NEAR_LOOKS:
+            near = _NEAR_S * plan.sample_rate
+            delays = range(max(int(delay - near), delays.start), min(int(delay + near), delays.stop))
         ticks = min(self._trouble_ticks, len(self._recent))
         span = ticks * self._tick_samples + plan.fft_size
         # The response starts a frame before lag 0. Where that reaches into the future, silence stands in for it.

@@ -16,8 +16,9 @@ def _overlaps(plan: Plan) -> Complexes:
 
     def overlap(kind: str, offset: int) -> Complexes:
         window = analysis if kind == "windowed" else np.exp(-2j * np.pi * offset * np.arange(size) / size)
+        correlation = np.fft.ifft(np.fft.fft(synthesis, 2 * size) * np.fft.fft(window[::-1], 2 * size))
         # Difference terms only correct a frame's edges, and are left out.
-        return np.pad(np.convolve(synthesis, window[::-1]), (1, 0)) * (kind != "difference") / plan.hop + 0j
+        return np.roll(correlation, 1) * (kind != "difference") / plan.hop
 
     shapes = {key: overlap(*key) for key in {(term.kind, term.offset) for term in plan.terms}}
     return np.array([shapes[term.kind, term.offset] for term in plan.terms], np.complex64)

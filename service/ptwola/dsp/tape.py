@@ -5,7 +5,6 @@ import numpy as np
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.plan import Plan
 
-_ROOM_S = 1.0
 _OVERREAD_SAMPLES = 16  # kernels load whole vectors
 
 
@@ -16,7 +15,8 @@ class Tape:
     """
 
     def __init__(self, plan: Plan, history: int) -> None:
-        self._room = plan.frames(_ROOM_S) * plan.hop
+        # Winding back copies the history, so a long one is wound back less often.
+        self._room = plan.frames(history / plan.sample_rate / 2) * plan.hop
         self.history = self.position = self.written = history
         self.far, self.mic = self._blank(plan.far_channels), self._blank(plan.mic_channels)
 

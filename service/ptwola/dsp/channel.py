@@ -156,7 +156,7 @@ class Channel:
         origin_s = int(self._controls["search_origin"]) / self._rate
         wanted_s, now_s = origin_s + peak.onset_s - HEADROOM_S, self.delay / self._rate
         if origin_s + peak.lag_s < -HEADROOM_S / 2:
-            self.presence.saw_peak(before_far_end=True)
+            self.presence.saw_peak_before_far_end()
             return
         move_s = max(wanted_s, 0) - now_s
         if not self.presence.located:
@@ -167,7 +167,7 @@ class Channel:
             moving = move_s < -_EARLY_TOLERANCE_S
         if moving and self._free:
             self._start_over(tape, mic, min(round(max(wanted_s, 0) * self._rate), longest))
-        self.presence.saw_peak(before_far_end=False)
+        self.presence.saw_peak(peak.margin)
 
     def _start_over(self, tape: Tape, mic: Samples, delay: float) -> None:
         """Learn the echo at a new delay from the audio just past, so that finding it late costs no convergence."""

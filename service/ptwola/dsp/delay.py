@@ -28,6 +28,8 @@ class Peak:
     """Of the first strong echo."""
     backwards: bool
     """The reverberation comes before the peak: the far end is the echo of the microphone."""
+    margin: float
+    """How far the peak is above the least that counts, in typical scores."""
 
 
 class PeakFinder:
@@ -71,4 +73,5 @@ class PeakFinder:
         near, far = (self._steps(seconds) for seconds in _SKEW_SPAN_S)
         early, late = excess[max(top - far, 0) : max(top - near + 1, 0)], excess[top + near : top + far + 1]
         backwards = len(early) == len(late) > 0 and early.mean() > _SKEW_RATIO * max(late.mean(), _SKEW_SHARE)
-        return Peak((lag - self._zero) * self._step_s, (onset - self._zero) * self._step_s, bool(backwards))
+        lag_s, onset_s = (lag - self._zero) * self._step_s, (onset - self._zero) * self._step_s
+        return Peak(lag_s, onset_s, bool(backwards), float(scores[top]) / typical - _ABOVE_TYPICAL)

@@ -10,6 +10,9 @@ _MOST_EVIDENCE_S = 2.5
 _SURE_EVIDENCE_S = 0.5
 _SURE_LATE_S = 1.0
 _PEAK_EVIDENCE = 0.3  # a peak outlasts its cause by the search's memory
+# Once the echo was found absent, a peak's margin times its duration must reach this. Chance peaks are low and short.
+_RETURN_MARGIN_S = 1.0
+_SUSPICION_S = 2.0
 _LOUDER_FAR_END = 10.0  # what was heard of a far end this much weaker says nothing about its echo
 _MEAN_S = 0.4
 _CANCELLING_ERROR = 0.4  # of the microphone
@@ -24,6 +27,7 @@ class Presence:
         self._tick_s = tick_s
         self._mic = self._error = self._far_peak = self._evidence_s = self._late_s = self._listened_s = 0.0
         self._unsettled_s = _SETTLED_HOLD_S
+        self._suspicion = 0.0
         self.located = False
         """The echo's delay is known, or at least believed."""
         self.ever_sure = False
@@ -52,16 +56,18 @@ class Presence:
         """The filter does so well that the delay search can rest."""
         return self.located and self._unsettled_s < _SETTLED_HOLD_S
 
-    def saw_peak(self, before_far_end: bool) -> None:
-        if before_far_end:
-            self._late_s = min(self._late_s + self._tick_s, _MOST_EVIDENCE_S)
-        else:
-            self.located, self._late_s = True, 0.0
+    def saw_peak_before_far_end(self) -> None:
+        self._late_s = min(self._late_s + self._tick_s, _MOST_EVIDENCE_S)
+
+    def saw_peak(self, margin: float) -> None:
+        self._suspicion += margin * self._tick_s
+        if not self.absent or self._suspicion >= _RETURN_MARGIN_S:
+            self.located, self._late_s, self._suspicion = True, 0.0, 0.0
             self._hear_echo(_PEAK_EVIDENCE)
 
     def conclude(self) -> None:
         """After a file's rehearsal: what has not become sure by now was no echo."""
-        if self.located and not self.ever_sure and self._listened_s > 2 * _FIRST_PATIENCE_S:
+        if not self.ever_sure and self._listened_s > 2 * _FIRST_PATIENCE_S:
             self.located, self._evidence_s, self.unheard_s = False, 0.0, self._listened_s
 
     def update(self, readings: Readings, far_peak: float, far_playing: bool) -> None:
@@ -71,6 +77,7 @@ class Presence:
         if far_playing and readings.mic:
             self.unheard_s += self._tick_s
             self._listened_s += self._tick_s
+            self._suspicion *= 1 - min(self._tick_s / _SUSPICION_S, 1)
             self._late_s = max(self._late_s - self._tick_s / _PATIENCE_PER_EVIDENCE, 0)
         if readings.playing and readings.mic:
             step = min(self._tick_s / _MEAN_S, 1)

@@ -1,9 +1,10 @@
 import dataclasses
+import tracemalloc
 
 import pytest
 from pydantic import ValidationError
 
-from ptwola import CancellerConfig, CancellerOptions
+from ptwola import CancellerConfig, CancellerOptions, EchoCanceller
 
 
 def test_the_paper_preset_has_the_papers_numbers():
@@ -26,8 +27,27 @@ def test_a_plan_is_itself_a_configuration(preset):
 
 
 def test_the_unit_of_cost_is_a_default_call():
-    assert CancellerConfig().plan.cost == pytest.approx(1, abs=0.05)
-    assert CancellerConfig(mic_channels=3).plan.cost == pytest.approx(3, abs=0.15)
+    assert CancellerConfig().plan.cost == 1
+    assert CancellerConfig(mic_channels=3).plan.cost == 3
+
+
+def test_long_transforms_count_towards_the_cost():
+    assert CancellerConfig(fft_size=8192, hop=256).plan.cost > 5  # measured: 14
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"tail_ms": 1000}, {"sample_rate": 48000, "delay_ms": 30000}, {"preset": "paper", "taps": 51}]
+)
+def test_the_memory_estimate_is_near_what_is_allocated(options):
+    config = CancellerConfig(**options)
+    EchoCanceller(config)  # fills the caches that all calls share
+    tracemalloc.start()
+    try:
+        canceller = EchoCanceller(config)
+        allocated = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert canceller.config.plan.state_bytes == pytest.approx(allocated, rel=0.3)
 
 
 @pytest.mark.parametrize(

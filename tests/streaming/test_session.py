@@ -139,3 +139,8 @@ def test_two_loudspeakers_are_cancelled_from_each_of_two_microphones():
 def test_bad_options_name_the_remedy(options, hint):
     with pytest.raises(ValidationError, match=hint):
         StreamOptions(**options)
+
+
+def test_ready_says_what_the_session_costs():
+    assert json.loads(new_session().ready())["cost"] == 1
+    assert json.loads(new_session(mic_channels=2, stats_interval_ms=100).ready())["cost"] == 2.5

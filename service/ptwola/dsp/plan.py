@@ -1,4 +1,4 @@
-"""A configuration with every choice made: the presets, the checks across options, and the cost."""
+"""A configuration with every choice made: the presets, and the checks across options."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ptwola.dsp.arrays import Integers, Reals
+from ptwola.dsp.cost import relative_cost, state_bytes
+from ptwola.dsp.grouping import BINS_PER_GROUP, transform_rows
 from ptwola.dsp.terms import Structure, Term, frame_terms, tail_terms
 from ptwola.dsp.windows import AnalysisWindow, SynthesisWindow, analysis_window, min_norm_window
 
@@ -16,7 +18,6 @@ if TYPE_CHECKING:
 Preset = Literal["default", "paper"]
 Suppression = Literal["off", "low", "moderate", "high"]
 
-BINS_PER_GROUP = 16
 # The default filter starts this long before the echo, which a band-limited path reaches into.
 HEADROOM_S = 0.008
 _MAX_LATENCY_S = 0.020
@@ -24,11 +25,6 @@ _DEFAULT_OVERLAP = 4
 _MAX_TRANSFORM_COLUMNS = 512
 # (from Hz, share of the tail): rooms and speech both die away sooner at high frequencies.
 _TAIL_SHARES = ((0, 1.0), (2400, 0.75), (4000, 0.5), (8000, 0.3), (14000, 0.15))
-# Measured against the compiled default, per covariance entry and per transformed sample.
-_NUMPY_COST_FACTOR = 16
-_FRAME_OVERHEAD_ENTRIES = 10_000
-_TRANSFORM_ENTRIES_PER_SAMPLE = 10
-_DEFAULT_ENTRIES_PER_S = 3e7
 
 
 @dataclass(frozen=True)
@@ -122,27 +118,13 @@ class Plan:
 
     @property
     def state_bytes(self) -> int:
-        """Roughly the memory of the filters' covariances, which outweigh the rest of a costly configuration."""
-        bytes_per_entry = 10 if self.preset == "paper" else 4
-        return self._covariance_entries * bytes_per_entry * self.mic_channels
+        """Roughly the memory of one canceller."""
+        return state_bytes(self)
 
     @property
     def cost(self) -> float:
         """Roughly the CPU per second of audio, in units of a default mono session at 16 kHz."""
-        transforms = 3 + self.far_channels * (self.taps if self.structure == "generalized" else 1)
-        entries = self._covariance_entries + _FRAME_OVERHEAD_ENTRIES
-        entries += transforms * self.fft_size * _TRANSFORM_ENTRIES_PER_SAMPLE
-        factor = _NUMPY_COST_FACTOR if self.preset == "paper" else 1
-        return factor * entries * self.mic_channels * self.sample_rate / self.hop / _DEFAULT_ENTRIES_PER_S
-
-    @property
-    def _covariance_entries(self) -> int:
-        return int(np.sum((self.far_channels * self.terms_per_bin) ** 2))
-
-
-def transform_rows(fft_size: int) -> int:
-    """The compiled transform splits a frame into this many rows: its largest divisor that fits one group."""
-    return max(rows for rows in range(1, BINS_PER_GROUP + 1) if fft_size % rows == 0)
+        return relative_cost(self)
 
 
 def make_plan(config: "CancellerConfig") -> Plan:

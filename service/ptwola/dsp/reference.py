@@ -9,7 +9,8 @@ import numpy as np
 
 from ptwola.dsp import tuning as t
 from ptwola.dsp.arrays import Complexes, Reals
-from ptwola.dsp.plan import BINS_PER_GROUP, Plan
+from ptwola.dsp.grouping import BINS_PER_GROUP
+from ptwola.dsp.plan import Plan
 from ptwola.dsp.weighted_rls import WeightedRls
 
 _TINY = 1e-30

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ptwola.dsp.arrays import Integers, Samples
-from ptwola.dsp.plan import BINS_PER_GROUP, Plan
+from ptwola.dsp.grouping import BINS_PER_GROUP
+from ptwola.dsp.plan import Plan
 
 # Time constants of the running means: both signals' levels, the recent error, the noise, and the scout's lead.
 _LEVELS_S = 1.0

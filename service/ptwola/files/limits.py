@@ -59,6 +59,6 @@ class FileLimits:
         if self.max_state_bytes is not None and plan.state_bytes > self.max_state_bytes:
             raise InputError(
                 "too_costly",
-                f"options: on this audio they need {plan.state_bytes} bytes of filter state, "
+                f"options: on this audio they need {plan.state_bytes} bytes of memory, "
                 f"and the limit is {self.max_state_bytes}. {remedy}",
             )

@@ -45,7 +45,8 @@ class Session:
             "far_sample_rate": options.far_rate,
             "stats_interval_ms": options.stats_interval_ms,
         }
-        return text_message("ready", session_id=self.id, latency_samples=self._canceller.latency_samples, config=config)
+        latency = self._canceller.latency_samples
+        return text_message("ready", session_id=self.id, latency_samples=latency, cost=options.cost, config=config)
 
     def split(self, message: bytes, size: int) -> Iterator[bytes]:
         """Cut a binary message into ones of about `size` bytes, to be received one by one."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ptwola.dsp.arrays import Samples
+from ptwola.dsp.grouping import transform_rows
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.lanes import IM, LANES, RE, aligned, load, padded, splat, store, zeros
-from ptwola.dsp.plan import transform_rows
 
 
 class Transform(NamedTuple):

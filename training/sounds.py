@@ -40,7 +40,7 @@ def colour(rng: np.random.Generator, sound: Reals, ripple_db: float, low_hz: flo
 
 def robot(rng: np.random.Generator, count: int) -> Reals:
     """Babble from pulses and resonances, with a wider range of pitch than the recorded voices have."""
-    voice_hz, syllables = 70 * 5 ** rng.random(), []
+    voice_hz, syllables = 70 * 5 ** rng.random(), list[Reals]()
     while sum(map(len, syllables)) < count:
         length = int(rng.uniform(0.08, 0.4) * RATE)
         phase = np.cumsum(voice_hz * np.exp(0.12 * wobble(rng, length, 4))) / RATE

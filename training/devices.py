@@ -17,6 +17,11 @@ def room(rng: np.random.Generator, t60_s: float, direct_db: float) -> Reals:
     tail = low * 10 ** (-3 * time / t60_s) + (noise - low) * 10 ** (-3 * time / (t60_s * rng.uniform(0.35, 1)))
     tail *= 1 + rng.choice([0, rng.uniform(0, 8)]) * np.exp(-time / rng.uniform(0.01, 0.05))
     tail[rng.integers(8, min(600, len(tail)), 8)] *= rng.uniform(1, 8)
+    if rng.random() < 0.3:
+        for at in rng.integers(len(tail) // 2, size=rng.integers(1, 4)):  # echoes off far walls
+            tail[at : at + rng.integers(20, 600)] *= rng.uniform(2, 6)
+    if rng.random() < 0.6:
+        tail = unit(tail) * rng.random() + colour(rng, noise, 10) * 10 ** (-3 * time / t60_s) * rng.uniform(1, 4)
     tail *= np.minimum(time / rng.uniform(0.001, 0.02), 1) / np.linalg.norm(tail)
     tail[:16] += 10 ** (direct_db / 20) * np.sinc(np.arange(16) - rng.uniform(3, 8))
     response: Reals = (tail / np.linalg.norm(tail)).astype(np.float32)
@@ -56,7 +61,7 @@ def loudspeaker(rng: np.random.Generator, far: Reals) -> Reals:
 
 def echo_path(rng: np.random.Generator, played: Reals) -> Reals:
     """A room, in which the device may be carried about or put down elsewhere."""
-    t60_s, direct_db, count = 0.12 * 20 ** rng.random(), rng.uniform(-12, 18), len(played)
+    t60_s, direct_db, count = 0.12 * 20 ** rng.random(), rng.uniform(-16, 18), len(played)
     echo, kind = through(played, room(rng, t60_s, direct_db)), rng.random()
     if kind < 0.3:
         for _ in range(2):

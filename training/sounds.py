@@ -13,7 +13,8 @@ RATE = 16_000
 # Playing a voice faster or slower shifts its pitch and formants, which makes another speaker of it.
 _SPEEDS = (0.78, 0.85, 0.92, 0.97, 1.04, 1.1, 1.18, 1.28)
 _FADE_SAMPLES = 160
-_ROBOT_SHARE = 0.06
+_ROBOT_SHARE = 0.08
+_NEW_SPEAKER_SHARE = 0.3
 
 
 def unit(sound: Reals) -> Reals:
@@ -41,12 +42,14 @@ def colour(rng: np.random.Generator, sound: Reals, ripple_db: float, low_hz: flo
 def robot(rng: np.random.Generator, count: int) -> Reals:
     """Babble from pulses and resonances, with a wider range of pitch than the recorded voices have."""
     voice_hz, syllables = 70 * 5 ** rng.random(), list[Reals]()
+    buzz = rng.choice([0, rng.uniform(0, 0.5)])
     while sum(map(len, syllables)) < count:
         length = int(rng.uniform(0.08, 0.4) * RATE)
         phase = np.cumsum(voice_hz * np.exp(0.12 * wobble(rng, length, 4))) / RATE
         source = np.diff(np.floor(phase), prepend=0) * (rng.random() < 0.85) + 0.02 * rng.standard_normal(length)
         formants = rng.uniform((250, 900, 2200), (900, 2300, 3800))
-        sound = sum(signal.lfilter(*signal.iirpeak(hz, rng.uniform(3, 12), RATE), source) / hz for hz in formants)
+        peaks = [signal.lfilter(*signal.iirpeak(hz, rng.uniform(3, 12), RATE), source) / hz for hz in formants]
+        sound = (unit(np.sum(peaks, axis=0)) + buzz * unit(source)) * source.std()
         syllables += [sound * np.hanning(length) ** 0.5 * rng.uniform(0.3, 1), np.zeros(int(rng.exponential(800)))]
     return unit(np.concatenate(syllables))
 
@@ -63,11 +66,8 @@ class Voices:
         return [unit(soxr.resample(samples, rate * speed, RATE)) for speed in _SPEEDS]
 
     def talk(self, rng: np.random.Generator, count: int, start_s: float, pause_s: float) -> tuple[Reals, list[int]]:
-        """One speaker's utterances with pauses of about `pause_s`, and the samples at which they start."""
-        folder = self._folders[rng.integers(len(self._folders))]
-        voice = folder[rng.integers(len(folder))][rng.integers(len(_SPEEDS))]
-        if rng.random() < _ROBOT_SHARE:
-            voice = robot(rng, count)
+        """Utterances with pauses of about `pause_s`, and the samples at which they start. The speaker may change."""
+        voice = self._voice(rng, count)
         speech, starts, at = np.zeros(count, np.float32), [], int(start_s * RATE)
         while at < count - 2 * _FADE_SAMPLES:
             length = min(int(rng.uniform(0.5, 6) * RATE), len(voice) - 1, count - at)
@@ -76,7 +76,16 @@ class Voices:
             speech[at : at + length] = piece * fade * 10 ** (rng.normal(0, 3) / 20)
             starts.append(at)
             at += length + int(rng.exponential(pause_s) * RATE)
+            if rng.random() < _NEW_SPEAKER_SHARE:
+                voice = self._voice(rng, count)
         return speech, starts
+
+    def _voice(self, rng: np.random.Generator, count: int) -> Reals:
+        if rng.random() < _ROBOT_SHARE:
+            return robot(rng, count)
+        folder = self._folders[rng.integers(len(self._folders))]
+        voice: Reals = folder[rng.integers(len(folder))][rng.integers(len(_SPEEDS))]
+        return voice
 
 
 def music(rng: np.random.Generator, count: int) -> Reals:

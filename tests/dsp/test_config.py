@@ -16,7 +16,7 @@ def test_the_paper_preset_has_the_papers_numbers():
 def test_the_default_is_partitioned_pt_wola_with_fewer_taps_in_high_bins():
     plan = CancellerConfig(sample_rate=48000).plan
     assert [term.kind for term in plan.terms[:4]] == ["tone", "tone", "tone", "windowed"]
-    assert plan.terms[-1].lag >= 0.150 * 48000
+    assert [term.lag / 48 for term in plan.terms[3:]] == [*range(5, 121, 5), *range(130, 241, 10)]
     assert list(plan.terms_per_bin[[0, 60, 100, 400]]) == [39, 30, 21, 9]
 
 

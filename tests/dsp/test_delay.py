@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ptwola.dsp.delay import PeakFinder
 from tests.dsp.scenes import RATE, canceller, erle, linear, near_sdr, stream, switched, tones, tune
 from tests.signals import call, echo_of, noise, talk
 
@@ -76,3 +77,12 @@ def test_swapped_inputs_are_reported():
     far = talk(5)
     mic = echo_of(far, delay_ms=100, t60_s=0.5) + noise(len(far))
     assert stream(mic, far)[1].stats.warnings == ("inputs_swapped",)
+
+
+def test_a_low_peak_counts_once_it_has_lasted_and_not_after_it_has_gone():
+    finder, flat = PeakFinder(lags=150, zero=50, step_s=0.01, look_s=0.05), np.ones(150, np.float32)
+    low = np.where(np.arange(150) == 62, 2, flat)
+    peaks = [finder.look(low) for _ in range(200)]
+    assert peaks[:20] == [None] * 20
+    assert peaks[-1].lag_s == pytest.approx(0.12)
+    assert finder.look(flat) is None

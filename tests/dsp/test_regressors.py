@@ -77,3 +77,11 @@ def test_the_tail_starts_after_the_first_frames_taps():
     assert [term.lag for term in tail_terms(8, 30, 3)] == [8, 16, 24, 32]
     assert [term.lag for term in tail_terms(8, 30, 9)] == [16, 24, 32]
     assert tail_terms(8, 0, 3) == ()
+
+
+def test_a_thinned_tail_still_reaches_its_end():
+    assert [term.lag for term in tail_terms(8, 50, 3, thin_from=16)] == [8, 16, 32, 48, 64]
+    assert [term.lag for term in tail_terms(8, 48, 3, thin_from=16)] == [8, 16, 32, 48]
+    assert [term.lag for term in tail_terms(8, 48, 35, thin_from=16)] == [40, 56]
+    assert tail_terms(8, 30, 3, thin_from=100) == tail_terms(8, 30, 3)
+    assert tail_terms(8, 0, 3, thin_from=16) == ()

@@ -52,3 +52,8 @@ def test_without_a_far_end_the_microphone_is_untouched():
     mic = only(mic, 0, 3.3) + near + noise(len(far))
     assert near_sdr(mic, stream(only(far, 0, 3), mic)[0], 4.5, 8) > 100
     assert near_sdr(mic, stream(0 * far, mic)[0], 0, 8) > 100
+
+
+def test_a_far_end_that_rests_beside_zero_is_silent():
+    near = talk(3, seed=3)
+    assert near_sdr(near, stream(np.full(len(near), 8 / 32768), near)[0], 0, 3) > 100

@@ -39,7 +39,7 @@ class Channel:
         self._controls = pipe.controls[0]
         self._tick_s = pipe.tick_frames * plan.frame_s
         self._scores = np.zeros(len(pipe.search.cross), np.float32)
-        self._finder = PeakFinder(pipe.search.late_lags, pipe.stride * plan.frame_s)
+        self._finder = PeakFinder(len(self._scores), pipe.search.late_lags, pipe.stride * plan.frame_s, self._tick_s)
         self.memory = PathMemory(plan, pipe.echo.main, pipe.tick_frames * plan.hop)
         self.presence = Presence(self._tick_s)
         self.clock = DriftLoop(self._tick_s)

@@ -8,6 +8,9 @@ from ptwola.dsp.arrays import Samples
 
 _ABOVE_TYPICAL = 2.5
 _LEAST_TYPICAL = 0.8
+# A moving device keeps the coherence low, but at one lag. What lasts adds to a score, too little to be a peak alone.
+_LASTING_S = 3.0
+_MOST_LASTING = 1.2
 # A rival peak this high means a periodic far end, such as a tone or a beat, which has no one delay.
 _RIVAL_SHARE = 0.6
 _EARLY_S = 0.06  # the direct sound comes at most this long before the strongest
@@ -35,13 +38,17 @@ class Peak:
 class PeakFinder:
     """Score i belongs to the lag (i − zero) · step_s. A peak counts once it has stood for a few looks."""
 
-    def __init__(self, zero: int, step_s: float) -> None:
+    def __init__(self, lags: int, zero: int, step_s: float, look_s: float) -> None:
         self._zero, self._step_s = zero, step_s
+        self._lasting, self._lasting_step = np.zeros(lags, np.float32), min(look_s / _LASTING_S, 1)
         self._last_lag_s = 0.0
         self._looks = 0
 
     def look(self, scores: Samples) -> Peak | None:
-        peak = self._find(scores)
+        typical = max(float(np.partition(scores, len(scores) // 2)[len(scores) // 2]), _LEAST_TYPICAL)
+        heights = scores / typical
+        self._lasting += self._lasting_step * (np.clip(heights - 1, 0, _MOST_LASTING) - self._lasting)
+        peak = self._find(heights + self._lasting)
         agrees = peak is not None and abs(peak.lag_s - self._last_lag_s) <= _AGREEMENT_S
         self._looks = self._looks + 1 if agrees else int(peak is not None)
         self._last_lag_s = peak.lag_s if peak else 0.0
@@ -55,12 +62,11 @@ class PeakFinder:
     def _steps(self, seconds: float) -> int:
         return max(1, round(seconds / self._step_s))
 
-    def _find(self, scores: Samples) -> Peak | None:
-        top = int(scores.argmax())
-        typical = max(float(np.partition(scores, len(scores) // 2)[len(scores) // 2]), _LEAST_TYPICAL)
-        if scores[top] < _ABOVE_TYPICAL * typical:
+    def _find(self, heights: Samples) -> Peak | None:
+        top = int(heights.argmax())
+        if heights[top] < _ABOVE_TYPICAL:
             return None
-        excess = (scores - typical) / (scores[top] - typical)
+        excess = (heights - 1) / (heights[top] - 1)
         first = max(top - self._steps(_EARLY_S), 0)
         rivals = np.concatenate([excess[:first], excess[top + self._steps(_REVERBERATION_S) :], [0]])
         if rivals.max() > _RIVAL_SHARE:
@@ -74,4 +80,4 @@ class PeakFinder:
         early, late = excess[max(top - far, 0) : max(top - near + 1, 0)], excess[top + near : top + far + 1]
         backwards = len(early) == len(late) > 0 and early.mean() > _SKEW_RATIO * max(late.mean(), _SKEW_SHARE)
         lag_s, onset_s = (lag - self._zero) * self._step_s, (onset - self._zero) * self._step_s
-        return Peak(lag_s, onset_s, bool(backwards), float(scores[top]) / typical - _ABOVE_TYPICAL)
+        return Peak(lag_s, onset_s, bool(backwards), float(heights[top]) - _ABOVE_TYPICAL)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.engines import Engine, MeteredPaperEngine, RoomEngine
-from ptwola.dsp.inputs import InputWatch
+from ptwola.dsp.inputs import IdleFarEnd, InputWatch
 from ptwola.dsp.monitor import Monitor
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.readings import TICK_S
@@ -21,6 +21,7 @@ class Driver:
         self.engine = engine or (MeteredPaperEngine(plan) if plan.preset == "paper" else RoomEngine(plan))
         self.tape = Tape(plan, self.engine.history_needed)
         self.inputs = InputWatch(plan.sample_rate)
+        self._far_end = IdleFarEnd(idle=engine is None and plan.preset == "default")
         self._tick_frames = self._frames_to_tick = plan.frames(TICK_S)
         self._monitors = [Monitor(self._tick_frames * plan.frame_s) for _ in range(plan.mic_channels)]
         self._skip = plan.fft_size - plan.hop
@@ -31,7 +32,7 @@ class Driver:
 
     def process(self, far: Samples, mic: Samples) -> Samples:
         self.inputs.check(far, mic)
-        out = self._advance(far, mic)
+        out = self._advance(self._far_end.silence(far), mic)
         self._owed += len(mic) - len(out)
         return out
 

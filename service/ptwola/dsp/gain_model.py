@@ -12,7 +12,7 @@ import numpy as np
 from ptwola.dsp.arrays import Reals, Samples
 
 BANDS = 32
-BAND_FEATURES = 13
+BAND_FEATURES = 15
 CALL_FEATURES = 8
 CONTEXTS = 4  # values that the recurrent network hands each band
 STEP_S = 0.01

@@ -39,6 +39,28 @@ def checked_peak(name: str, block: Samples) -> float:
     return peak
 
 
+class IdleFarEnd:
+    """Makes silence of a far end that has been constant from its start.
+
+    An idle line often rests beside zero, and A-law has no zero at all. The step up to that would pass for a sound.
+    """
+
+    def __init__(self, *, idle: bool) -> None:
+        self._idle = idle
+        self._first: Samples | None = None
+
+    def silence(self, far: Samples) -> Samples:
+        if not self._idle or not len(far):
+            return far
+        if self._first is None:
+            self._first = far[0].copy()
+        moved = np.flatnonzero((far != self._first).any(axis=1))
+        self._idle = not len(moved)
+        silenced = far.copy()
+        silenced[: len(far) if self._idle else moved[0]] = 0
+        return silenced
+
+
 class InputWatch:
     def __init__(self, sample_rate: int) -> None:
         self._rate = sample_rate

@@ -23,7 +23,9 @@ HEADROOM_S = 0.008
 _MAX_LATENCY_S = 0.020
 _DEFAULT_OVERLAP = 4
 _MAX_TRANSFORM_COLUMNS = 512
-# (from Hz, share of the tail): rooms and speech both die away sooner at high frequencies.
+# The late half of a tail is weak enough to be modelled coarsely, so the same taps reach a third further.
+_DENSE_TAIL_MS = 120
+# (from Hz, share of the tail's taps): rooms and speech both die away sooner at high frequencies.
 _TAIL_SHARES = ((0, 1.0), (2400, 0.75), (4000, 0.5), (8000, 0.3), (14000, 0.15))
 
 
@@ -39,7 +41,7 @@ class _Defaults:
 
 
 _PRESETS = {
-    "default": _Defaults("moderate", 180, "auto", "hann", cross_terms=1, difference_terms=0, forgetting=1),
+    "default": _Defaults("moderate", 240, "auto", "hann", cross_terms=1, difference_terms=0, forgetting=1),
     "paper": _Defaults("off", 0, 0, "root-hann", cross_terms=2, difference_terms=4, forgetting=0.999),
 }
 _PAPER_FFT_SIZE = 1024
@@ -93,7 +95,9 @@ class Plan:
     def terms(self) -> tuple[Term, ...]:
         """The longest filter of any bin, for one loudspeaker: the first frame's terms, then the tail's."""
         first = frame_terms(self.structure, self.taps, self.cross_terms)
-        return first + tail_terms(self.hop, self.samples(self.tail_ms), self.taps)
+        thinned = self.preset == "default" and self.fft_size >= _DEFAULT_OVERLAP * self.hop
+        thin_from = self.samples(max(_DENSE_TAIL_MS, self.tail_ms / 2)) if thinned else None
+        return first + tail_terms(self.hop, self.samples(self.tail_ms), self.taps, thin_from)
 
     @cached_property
     def terms_per_bin(self) -> Integers:

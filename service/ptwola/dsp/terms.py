@@ -28,7 +28,12 @@ def frame_terms(structure: Structure, taps: int, cross_terms: int) -> tuple[Term
     return (*tones, *(Term("difference", lag) for lag in range(taps - len(tones))))
 
 
-def tail_terms(hop: int, tail_samples: int, taps: int) -> tuple[Term, ...]:
-    """The partitions after the first frame's `taps`: one windowed term a hop, as far as the tail reaches."""
-    first = (taps - 1) // hop + 1
-    return tuple(Term("windowed", frame * hop) for frame in range(first, -(-tail_samples // hop) + 1))
+def tail_terms(hop: int, tail_samples: int, taps: int, thin_from: int | None = None) -> tuple[Term, ...]:
+    """The partitions after the first frame's `taps`: one windowed term a hop, as far as the tail reaches.
+
+    Past the lag `thin_from`, there is a term every second hop.
+    """
+    first, last = (taps - 1) // hop + 1, -(-tail_samples // hop)
+    dense = last if thin_from is None else min(-(-thin_from // hop), last)
+    frames = (*range(first, dense + 1), *range(max(dense + 2, first), last + 2, 2))
+    return tuple(Term("windowed", frame * hop) for frame in frames)

@@ -45,7 +45,7 @@ VARIANCE_CEILING = 4.0
 WEIGHT_CEILING = 8.0
 SCOUT_CEILING = VARIANCE_CEILING * _SCOUT_PER_S * _SCOUT_MEMORY_S
 _PRIOR_FLAT_MS = 20
-_PRIOR_MS_PER_10_DB = 60
+_PRIOR_SLOPES = ((1.0, 40), (0.1, 150))  # (share, ms per 10 dB): a device near its microphone, and a live room
 # An unwindowed tone also holds the leakage of every louder bin, and three of them share one frame's weight.
 _TONE_PRIOR = 0.02
 
@@ -80,7 +80,8 @@ def tune(plan: Plan) -> Tuning:
     group_hz = np.arange(len(terms)) * BINS_PER_GROUP * plan.sample_rate / plan.fft_size
     lags_ms = np.array([term.lag for term in plan.terms]) * 1000 / plan.sample_rate
     scout_terms = np.where(group_hz < _SCOUT_BELOW_HZ, np.minimum(terms, np.sum(lags_ms <= _SCOUT_SPAN_MS)), 0)
-    prior = 10 ** (-np.maximum(lags_ms - _PRIOR_FLAT_MS, 0) / _PRIOR_MS_PER_10_DB)
+    decayed_ms = np.maximum(lags_ms - _PRIOR_FLAT_MS, 0)
+    prior = np.sum([share * 10 ** (-decayed_ms / slope_ms) for share, slope_ms in _PRIOR_SLOPES], axis=0)
     prior[[term.kind == "tone" for term in plan.terms]] = _TONE_PRIOR
     prior = np.repeat(prior, plan.far_channels)
     overlap, interval = plan.fft_size // plan.hop, plan.frames(_LOOSEN_EVERY_S)

@@ -9,16 +9,16 @@ from ptwola.dsp.arrays import Samples
 from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, CALL_FEATURES, band_weights
 from ptwola.dsp.kernels import echo_filter as rows
 from ptwola.dsp.kernels.jit import kernel
-from ptwola.dsp.kernels.lanes import LANES, TINY_POWER, Lanes, larger, load, smaller, store, total, zeros
+from ptwola.dsp.kernels.lanes import LANES, TINY_POWER, Lanes, larger, load, smaller, sqrt, store, total, zeros
+from ptwola.dsp.kernels.residual import Residual, foretell, late_echo, learn, new_residual
 from ptwola.dsp.kernels.vectormath import clamp, follow, for_multiply, log2, multiply
 from ptwola.dsp.plan import Plan
 
 COMING_FAR = rows.POWER_ROWS  # one more row of `bands`: the far end before the bulk delay
-SMOOTH_LINEAR, _NOISE, _HELD_FAR, _USUAL_RESIDUAL, _USUAL_BOUND, _RINGING, _USUAL_RINGING, _MEAN_ROWS = range(8)
+SMOOTH_LINEAR, _NOISE, _HELD_FAR, _USUAL_RESIDUAL, _USUAL_BOUND, _USUAL_MISS, _MATCH, _MEAN_ROWS = range(8)
 _SMOOTH_S = 0.03
 _NOISE_RISE_S = 1.0
 _HELD_FAR_S = 0.15
-_RINGING_S = 0.2  # the estimate, drawn out like a room that rings on past the filter's tail
 _USUAL_S = 1.0
 _PEAK_S = 5.0
 _RANGE = 1e-8  # below the peak, all powers look alike
@@ -33,6 +33,7 @@ _STATE = np.dtype([("mic_peak", "f8"), ("heard_s", "f8")])
 
 class Features(NamedTuple):
     pooling: Samples
+    residual: Residual
     state: Any  # (1,) of _STATE
     bands: Samples  # (POWER_ROWS + 1, BANDS)
     means: Samples  # (_MEAN_ROWS, BANDS)
@@ -41,7 +42,6 @@ class Features(NamedTuple):
     smooth_step: float
     noise_rise: float
     held_fall: float
-    ringing_step: float
     usual_step: float
     peak_fall: float
 
@@ -54,6 +54,7 @@ def _pooling(fft_size: int, sample_rate: int) -> Samples:
 def new_features(plan: Plan, stride: int) -> Features:
     return Features(
         pooling=_pooling(plan.fft_size, plan.sample_rate),
+        residual=new_residual(stride * plan.frame_s),
         state=np.zeros(1, _STATE),
         bands=zeros(rows.POWER_ROWS + 1, BANDS),
         means=zeros(_MEAN_ROWS, BANDS),
@@ -62,7 +63,6 @@ def new_features(plan: Plan, stride: int) -> Features:
         smooth_step=plan.smoothing(_SMOOTH_S, stride),
         noise_rise=1 + plan.smoothing(_NOISE_RISE_S, stride),
         held_fall=1 - plan.smoothing(_HELD_FAR_S, stride),
-        ringing_step=plan.smoothing(_RINGING_S, stride),
         usual_step=plan.smoothing(_USUAL_S, stride),
         peak_fall=1 - plan.smoothing(_PEAK_S, stride),
     )
@@ -82,18 +82,21 @@ def measure(features: Features, powers: Samples, coming_far: Samples, far_peak: 
     least, least_far = _RANGE * mic_peak, _RANGE * far_peak
 
     for band in range(0, BANDS, LANES):
-        linear = load(bands, (rows.LINEAR, band)) + least
-        smooth = follow(means, (SMOOTH_LINEAR, band), linear, features.smooth_step)
-        noise = (
-            smooth if state.heard_s < SETTLE_S else smaller(load(means, (_NOISE, band)) * features.noise_rise, smooth)
-        )
-        store(means, (_NOISE, band), noise)
+        store(bands, (rows.LINEAR, band), load(bands, (rows.LINEAR, band)) + least)
+        smooth = follow(means, (SMOOTH_LINEAR, band), load(bands, (rows.LINEAR, band)), features.smooth_step)
+        risen = load(means, (_NOISE, band)) * features.noise_rise
+        store(means, (_NOISE, band), smooth if state.heard_s < SETTLE_S else smaller(risen, smooth))
+    foretell(features.residual, bands[rows.ECHO], means[_NOISE])
+    if adapting:
+        learn(features.residual, bands[rows.LINEAR])
+
+    for band in range(0, BANDS, LANES):
+        linear, noise = load(bands, (rows.LINEAR, band)), load(means, (_NOISE, band))
         held = larger(load(bands, (COMING_FAR, band)) + least_far, load(means, (_HELD_FAR, band)) * features.held_fall)
         store(means, (_HELD_FAR, band), held)
         echo = _ratio(load(bands, (rows.ECHO, band)) + least, linear)
         bound = _ratio(load(bands, (rows.ECHO_BOUND, band)) + least, linear)
-        ringing = follow(means, (_RINGING, band), load(bands, (rows.ECHO, band)) + least, features.ringing_step)
-        ringing = _ratio(ringing, linear)
+        miss = 2 * _ratio(linear, load(features.residual.expected, band))
         usual_step = features.usual_step if adapting else 0.0
         main_error, scout_error = load(bands, (rows.MAIN_ERROR, band)), load(bands, (rows.SCOUT_ERROR, band))
         values = (
@@ -108,11 +111,21 @@ def measure(features: Features, powers: Samples, coming_far: Samples, far_peak: 
             _ratio(held, far_peak * _MIDDLE),
             follow(means, (_USUAL_RESIDUAL, band), echo, usual_step),
             follow(means, (_USUAL_BOUND, band), bound, usual_step),
-            ringing,
-            follow(means, (_USUAL_RINGING, band), ringing, usual_step),
+            _ratio(late_echo(features.residual, band) + least, linear),
+            miss,
+            2 * follow(means, (_USUAL_MISS, band), larger(miss, -miss), usual_step),
+            2 * follow(means, (_MATCH, band), _correlation(bands, band, least), features.smooth_step),
         )
         for index in range(BAND_FEATURES):
             store(features.values, index * BANDS + band, values[index])
+
+
+@kernel
+def _correlation(bands: Samples, band: int, least: float) -> Lanes:
+    """Of the main filter's error with its estimate: about 0 under near speech, negative after the echo path moves."""
+    echo, error = load(bands, (rows.ECHO, band)), load(bands, (rows.MAIN_ERROR, band))
+    product = load(bands, (rows.MIC, band)) - echo - error
+    return clamp(product / (2 * sqrt(echo + least) * sqrt(error + least)), -1, 1)
 
 
 @kernel

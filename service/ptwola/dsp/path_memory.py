@@ -72,7 +72,7 @@ class PathMemory:
         return (wide or self._trouble_ticks in _NEAR_LOOKS) and readings.error > _WORTH_A_LOOK * readings.mic
 
     def keep(self) -> None:
-        self._weights, self._variance = self._filters.weights.copy(), self._filters.variance.sum(axis=1)
+        self._weights, self._variance = self._filters.weights.copy(), self._filters.variance.copy()
         self._response, self._trouble_ticks = None, 0
 
     def recall(self, far: Samples, mic: Samples, delay: float, delays: range) -> float | None:
@@ -96,6 +96,6 @@ class PathMemory:
         if match is None or match.residual > _BETTER_THAN_FILTER * unexplained:
             return None
         gain = 1.0 if abs(match.gain - 1) < _GAIN_NOISE else match.gain
-        restore(self._filters, self._weights, gain, self._variance)
+        restore(self._filters, self._weights, gain, self._variance.sum(axis=1))
         self._trouble_ticks = self._good_ticks = 0
         return delays.start + match.delay - _SPARE_SAMPLES

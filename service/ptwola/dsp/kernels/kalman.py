@@ -10,9 +10,22 @@ import numpy as np
 
 from ptwola.dsp.arrays import Complexes, Integers, Samples
 from ptwola.dsp.kernels.jit import entry_point, kernel
-from ptwola.dsp.kernels.lanes import IM, LANES, RE, TINY_POWER, Lanes, larger, load, smaller, splat, sqrt, store, zeros
+from ptwola.dsp.kernels.lanes import (
+    IM,
+    LANES,
+    RE,
+    TINY_POWER,
+    Lanes,
+    Pair,
+    larger,
+    load,
+    smaller,
+    splat,
+    sqrt,
+    store,
+    zeros,
+)
 
-Pair = tuple[Lanes, Lanes]  # 16 complex values
 # Each update rounds the covariance by about 1e-7 of its diagonal. Giving more than that back keeps it positive.
 _ROUNDING_MARGIN = 1 + 2e-6
 

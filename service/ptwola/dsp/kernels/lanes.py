@@ -17,11 +17,13 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from ptwola.dsp.arrays import Samples
 
 Lanes = Any
+Pair = tuple[Lanes, Lanes]  # 16 complex values
 LANES = 16
 RE, IM = 0, LANES  # where the two parts start in a row of 16 complex values
 TINY_POWER = 1e-30  # keeps quotients finite, far below any signal
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_SHORTS = ir.VectorType(ir.IntType(16), LANES)
 _FLAGS = ("contract", "nsz")
 _CACHE_LINE_BYTES = 64
 
@@ -135,20 +137,24 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         offset = builder.mul(offset, size)
         if axis < len(indices):
             offset = builder.add(offset, context.cast(builder, *indices[axis], types.intp))
-    return builder.bitcast(builder.gep(array.data, [offset]), VECTOR.as_pointer())
+    vector = VECTOR if array_type.dtype == types.float32 else _SHORTS
+    return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
 
 
-def _is_float32_block(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+def _is_block(array: Any, *dtypes: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype in dtypes and array.layout == "C"
 
 
 def _load(typing: Any, array: Any, index: Any) -> Any:
     """The 16 values from `array[index]` on. Missing trailing indices are 0. Bounds are the caller's duty."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4, typ=VECTOR)
+        address = _address(context, builder, signature, values)
+        if array.dtype == types.float32:
+            return builder.load(address, align=4, typ=VECTOR)
+        return builder.sitofp(builder.load(address, align=2, typ=_SHORTS), VECTOR)
 
-    return (lanes_type(array, index), emit) if _is_float32_block(array) else None
+    return (lanes_type(array, index), emit) if _is_block(array, types.float32, types.int16) else None
 
 
 def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
@@ -157,7 +163,7 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(vector, _address(context, builder, signature, values), align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, index, value), emit) if _is_float32_block(array) else None
+    return (types.none(array, index, value), emit) if _is_block(array, types.float32) else None
 
 
 load: Any = intrinsic(_load)

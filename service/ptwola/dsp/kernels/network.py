@@ -3,6 +3,9 @@
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, CONTEXTS, load_weights
 from ptwola.dsp.kernels.jit import kernel
@@ -11,7 +14,8 @@ from ptwola.dsp.kernels.vectormath import for_multiply, multiply, sigmoid, tanh
 
 
 class Layer(NamedTuple):
-    matrix: Samples
+    matrix: NDArray[np.int16]  # reading the weights is what takes the time, and these are half the size
+    unit: np.float32  # the weight that a 1 stands for
     bias: Samples
     out: Samples
 
@@ -28,15 +32,19 @@ class Network(NamedTuple):
 
 
 @cache
-def _shared_weights(name: str) -> tuple[Samples, Samples]:
-    matrix = load_weights()[name]
-    return for_multiply(matrix[:-1]), aligned(matrix[-1])
+def _shared_weights(name: str) -> tuple[NDArray[np.int16], np.float32, Samples]:
+    stored = load_weights()[name]
+    matrix = for_multiply(stored[:-1])
+    unit = np.abs(matrix).max() / np.float32(np.iinfo(np.int16).max)
+    integers = zeros(matrix.size // 2).view(np.int16).reshape(matrix.shape)
+    integers[:] = np.rint(matrix / unit)
+    return integers, unit, aligned(stored[-1])
 
 
 def new_network() -> Network:
     def layer(name: str) -> Layer:
-        matrix, bias = _shared_weights(name)
-        return Layer(matrix, bias, zeros(len(bias)))
+        matrix, unit, bias = _shared_weights(name)
+        return Layer(matrix, unit, bias, zeros(len(bias)))
 
     weights = load_weights()
     return Network(
@@ -55,7 +63,7 @@ def new_network() -> Network:
 def _apply(layer: Layer, inputs: Samples) -> None:
     multiply(layer.matrix, inputs, layer.out)
     for n in range(0, len(layer.out), LANES):
-        store(layer.out, n, load(layer.out, n) + load(layer.bias, n))
+        store(layer.out, n, load(layer.out, n) * layer.unit + load(layer.bias, n))
 
 
 @kernel

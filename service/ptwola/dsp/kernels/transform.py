@@ -11,7 +11,9 @@ import numpy as np
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.grouping import transform_rows
 from ptwola.dsp.kernels.jit import kernel
-from ptwola.dsp.kernels.lanes import IM, LANES, RE, aligned, load, padded, splat, store, zeros
+from ptwola.dsp.kernels.lanes import IM, LANES, RE, Lanes, Pair, aligned, load, padded, splat, store, zeros
+
+_Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # the real and imaginary parts that go with the cosine, then the sine
 
 
 class Transform(NamedTuple):
@@ -53,32 +55,79 @@ def new_transform(size: int) -> Transform:
 
 @kernel
 def forward(plan: Transform, samples: Samples, spectrum: Samples) -> None:
-    """The DFT of the first `size` samples into a spectrum of shape (2, width), zero past Nyquist."""
-    rows, columns, middle = len(plan.row_dft), len(plan.twiddles), plan.middle
-    for column in range(columns):
-        re = im = splat(0)
-        for row in range(rows):
-            sample = samples[np.uint64(row * columns + column)]
-            re, im = re + sample * load(plan.row_dft, (row, 0)), im + sample * load(plan.row_dft, (row, 1))
-        t_re, t_im = load(plan.twiddles, (column, 0)), load(plan.twiddles, (column, 1))
-        store(middle, (column, RE), re * t_re - im * t_im)
-        store(middle, (column, IM), re * t_im + im * t_re)
+    """The DFT of the first `size` samples into a spectrum of shape (2, width), zero past Nyquist.
+
+    Each pass makes several results from one set of loads. Past the end, the last result is made again.
+    """
+    columns, middle = len(plan.twiddles), plan.middle
+    for column in range(0, columns, 4):
+        _transform_columns(plan, samples, column)
     # Columns c and −c share a cosine and oppose in sine, so their sum and difference halve the second pass.
     for column in range(1, columns // 2 + 1):
         for part in (RE, IM):
             a, b = load(middle, (column, part)), load(middle, (columns - column, part))
             store(middle, (columns - column, part), a - b)
             store(middle, (column, part), a + b)
-    for block in range(columns // 2 + 1):
-        re, im, re_odd, im_odd = load(middle, (0, RE)), load(middle, (0, IM)), splat(0), splat(0)
-        for column in range(1, columns // 2 + 1):
-            cosine, sine = plan.column_dft[block, column, 0], plan.column_dft[block, column, 1]
-            re, im = re + cosine * load(middle, (column, RE)), im + cosine * load(middle, (column, IM))
-            re_odd += sine * load(middle, (columns - column, IM))
-            im_odd += sine * load(middle, (columns - column, RE))
-        mask = load(plan.mask, block * rows)
-        store(spectrum, (0, block * rows), (re - re_odd) * mask)
-        store(spectrum, (1, block * rows), (im + im_odd) * mask)
+    for block in range(0, columns // 2 + 1, 3):
+        _transform_blocks(plan, block, spectrum)
+
+
+@kernel
+def _transform_columns(plan: Transform, samples: Samples, first: int) -> None:
+    columns = len(plan.twiddles)
+    second, third, fourth = min(first + 1, columns - 1), min(first + 2, columns - 1), min(first + 3, columns - 1)
+    a = b = c = d = (splat(0), splat(0))
+    for row in range(len(plan.row_dft)):
+        turn, at = (load(plan.row_dft, (row, 0)), load(plan.row_dft, (row, 1))), row * columns
+        a, b = _add_sample(a, samples, at + first, turn), _add_sample(b, samples, at + second, turn)
+        c, d = _add_sample(c, samples, at + third, turn), _add_sample(d, samples, at + fourth, turn)
+    _store_column(plan, first, a)
+    _store_column(plan, second, b)
+    _store_column(plan, third, c)
+    _store_column(plan, fourth, d)
+
+
+@kernel
+def _add_sample(sums: Pair, samples: Samples, index: int, turn: Pair) -> Pair:
+    sample = samples[np.uint64(index)]
+    return sums[0] + sample * turn[0], sums[1] + sample * turn[1]
+
+
+@kernel
+def _store_column(plan: Transform, column: int, sums: Pair) -> None:
+    (re, im), t_re, t_im = sums, load(plan.twiddles, (column, 0)), load(plan.twiddles, (column, 1))
+    store(plan.middle, (column, RE), re * t_re - im * t_im)
+    store(plan.middle, (column, IM), re * t_im + im * t_re)
+
+
+@kernel
+def _transform_blocks(plan: Transform, first: int, spectrum: Samples) -> None:
+    columns, middle = len(plan.twiddles), plan.middle
+    second, third = min(first + 1, columns // 2), min(first + 2, columns // 2)
+    a = b = c = (load(middle, (0, RE)), load(middle, (0, IM)), splat(0), splat(0))
+    for column in range(1, columns // 2 + 1):
+        even = load(middle, (column, RE)), load(middle, (column, IM))
+        odd = load(middle, (columns - column, RE)), load(middle, (columns - column, IM))
+        a = _add_column(a, plan, first, column, even, odd)
+        b = _add_column(b, plan, second, column, even, odd)
+        c = _add_column(c, plan, third, column, even, odd)
+    _store_block(plan, first, a, spectrum)
+    _store_block(plan, second, b, spectrum)
+    _store_block(plan, third, c, spectrum)
+
+
+@kernel
+def _add_column(sums: _Sums, plan: Transform, block: int, column: int, even: Pair, odd: Pair) -> _Sums:
+    at = np.uint64(block), np.uint64(column)
+    cosine, sine = plan.column_dft[at[0], at[1], 0], plan.column_dft[at[0], at[1], 1]
+    return sums[0] + cosine * even[0], sums[1] + cosine * even[1], sums[2] + sine * odd[0], sums[3] + sine * odd[1]
+
+
+@kernel
+def _store_block(plan: Transform, block: int, sums: _Sums, spectrum: Samples) -> None:
+    k = block * len(plan.row_dft)
+    store(spectrum, (0, k), (sums[0] - sums[3]) * load(plan.mask, k))
+    store(spectrum, (1, k), (sums[1] + sums[2]) * load(plan.mask, k))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Elementary functions and the matrix-vector product, on vectors. Logarithms and powers are good to about 1e-4."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ptwola.dsp.arrays import Reals, Samples
 from ptwola.dsp.kernels.jit import kernel
@@ -70,7 +71,7 @@ def tanh(value: Lanes) -> Lanes:
 
 
 @kernel
-def multiply(matrix: Samples, vector: Samples, out: Samples) -> None:
+def multiply(matrix: NDArray[np.float32 | np.int16], vector: Samples, out: Samples) -> None:
     """out = vector · matrix, for a matrix stored as (outputs / 32, inputs, 32) with an even number of inputs."""
     for block in range(matrix.shape[0]):
         a = b = c = d = splat(0)

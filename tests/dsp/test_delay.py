@@ -86,3 +86,8 @@ def test_a_low_peak_counts_once_it_has_lasted_and_not_after_it_has_gone():
     assert peaks[:20] == [None] * 20
     assert peaks[-1].lag_s == pytest.approx(0.12)
     assert finder.look(flat) is None
+
+
+def test_a_far_end_that_grows_slowly_louder_leaves_a_headset_alone():
+    far, near = talk(14, seed=1) * np.geomspace(0.2, 2, 14 * RATE), talk(14, seed=3)
+    assert near_sdr(near, stream(far, near)[0], 4, 14) > 100

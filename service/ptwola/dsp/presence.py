@@ -14,6 +14,7 @@ _PEAK_EVIDENCE = 0.3  # a peak outlasts its cause by the search's memory
 _RETURN_MARGIN_S = 1.0
 _SUSPICION_S = 2.0
 _LOUDER_FAR_END = 10.0  # what was heard of a far end this much weaker says nothing about its echo
+_USUAL_PEAK_S = 2.0
 _MEAN_S = 0.4
 _CANCELLING_ERROR = 0.4  # of the microphone
 _SETTLED_ERROR = 0.1
@@ -73,7 +74,8 @@ class Presence:
     def update(self, readings: Readings, far_peak: float, far_playing: bool) -> None:
         if far_peak > self.wake_peak:
             self._far_peak, self.unheard_s = far_peak, 0.0
-        self._far_peak = min(self._far_peak, far_peak)
+        elif far_playing:
+            self._far_peak += min(self._tick_s / _USUAL_PEAK_S, 1) * (far_peak - self._far_peak)
         if far_playing and readings.mic:
             self.unheard_s += self._tick_s
             self._listened_s += self._tick_s

@@ -83,7 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", type=Path)
     parser.add_argument("weights", type=Path, help="the .npz to write")
-    parser.add_argument("--updates", type=int, default=20_000)
+    parser.add_argument("--updates", type=int, default=30_000)
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)

@@ -57,3 +57,9 @@ def test_without_a_far_end_the_microphone_is_untouched():
 def test_a_far_end_that_rests_beside_zero_is_silent():
     near = talk(3, seed=3)
     assert near_sdr(near, stream(np.full(len(near), 8 / 32768), near)[0], 0, 3) > 100
+
+
+def test_an_offset_in_the_microphone_is_passed_on_steadily():
+    far = np.diff(FAR, prepend=0)  # with an offset of its own, it would explain the microphone's
+    mic = echo_of(far) + NOISE
+    assert erle(mic, stream(far, mic + 0.05)[0] - 0.05, 4, 10) > 40

@@ -12,6 +12,7 @@ from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, STEP_S
 from ptwola.dsp.kernels.activity import Activity, new_activity, observe
 from ptwola.dsp.kernels.blend import Blend, blend_frame, new_blend
 from ptwola.dsp.kernels.coherence import Coherence, correlate, new_coherence, remember
+from ptwola.dsp.kernels.dc_bypass import DcBypass, new_dc_bypass, put_back, take_out
 from ptwola.dsp.kernels.echo_filter import EchoFilter, filter_frame, new_echo_filter
 from ptwola.dsp.kernels.far_end import FarEnd, advance, new_far_end, newest_power
 from ptwola.dsp.kernels.features import Features, measure, new_features
@@ -58,6 +59,7 @@ class Pipeline(NamedTuple):
     coming_activity: Activity
     echo: EchoFilter
     blend: Blend
+    dc: DcBypass
     search: Coherence
     features: Features
     network: Network
@@ -86,6 +88,7 @@ def new_pipeline(plan: Plan) -> Pipeline:
         coming_activity=new_activity(plan, stride),
         echo=new_echo_filter(plan),
         blend=new_blend(plan),
+        dc=new_dc_bypass(plan),
         search=new_coherence(plan, stride),
         features=new_features(plan, stride),
         network=new_network(),
@@ -144,6 +147,7 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
             continue
         observe(p.aligned_activity, newest_power(p.far))
         forward_windowed(p.transform, mic, end, p.far.window, p.mic)
+        take_out(p.dc, p.mic)
         playing = p.aligned_activity.state[0].idle_s <= _ADAPT_HOLD_S
         # Digital silence is a muted microphone, not a silent room: the filter is kept for when it returns.
         adapting = playing and _is_live(mic, end - p.transform.size, p.hop) and _is_live(mic, end - p.hop, p.hop)
@@ -158,8 +162,10 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
             _search(p, far, end)
             if p.suppressing:
                 _update_gains(p, adapting)
+        dc_left = p.out[0, 0]
         if controls.suppressor_share:
             suppress(p.suppressor, p.out)
+        put_back(p.dc, p.out, dc_left)
         heard, sent = synthesise(p.synthesis, p.transform, p.out, mic[end - p.transform.size :], out[frame * p.hop :])
         add_frame(p.meters, p.echo, p.mic, heard, sent, playing)
         if controls.frame % p.tick_frames == 0:

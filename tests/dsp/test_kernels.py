@@ -4,12 +4,14 @@ import numba
 import numpy as np
 import pytest
 
-from ptwola import CancellerConfig
+from ptwola import CancellerConfig, cancel
 from ptwola.dsp import gain_model
 from ptwola.dsp.driver import Driver
+from ptwola.dsp.engines import RoomEngine
 from ptwola.dsp.filterbank import Analysis
 from ptwola.dsp.kernels import echo_filter, pipeline, transform, vectormath
 from ptwola.dsp.kernels.lanes import LANES, aligned, load, store, zeros
+from ptwola.dsp.kernels.review import WAIT_STEPS
 from ptwola.dsp.reference import ReferenceFilter
 from ptwola.dsp.regressors import Regressors
 from ptwola.dsp.weighted_rls import WeightedRls
@@ -114,6 +116,21 @@ def test_the_compiled_gain_model_follows_the_numpy_one():
     np.testing.assert_allclose(compiled, expected, atol=0.02)
 
 
+def test_the_compiled_review_follows_the_numpy_one():
+    far, mic = call(3)
+    mic = mic + talk(3, seed=5, level=0.02)
+    plan = CancellerConfig().plan
+    driver = Driver(plan, RoomEngine(plan, hindsight=True))
+    pipe, steps = driver.engine.channels[0].pipeline, []
+    for played, heard in zip(*(x.astype(np.float32).reshape(-1, 160, 1) for x in (far, mic)), strict=True):
+        driver.process(played, heard)
+        steps.append((pipe.features.values.copy(), pipe.network.log_odds.copy(), pipe.review.log_odds.copy()))
+    features, first, compiled = map(np.array, zip(*steps, strict=True))
+    settled = slice(100, -WAIT_STEPS)
+    assert np.abs(compiled[100 + WAIT_STEPS :] - first[settled]).max() > 1
+    np.testing.assert_allclose(compiled[100 + WAIT_STEPS :], gain_model.review(features, first)[settled], atol=0.02)
+
+
 def test_no_option_makes_the_kernels_compile_again():
     for options in (
         {},
@@ -122,4 +139,5 @@ def test_no_option_makes_the_kernels_compile_again():
         {"synthesis_window": "min-distortion", "suppression": "high"},
     ):
         stream(*call(0.3), **options)
+        cancel(*call(0.3), 16000, **options)
     assert len(pipeline.run.signatures) == len(pipeline.new_handle.signatures) == 1

@@ -32,9 +32,11 @@ _NO_OUTPUT = np.empty(0, np.float32)
 class Channel:
     """`delay` is in samples. Of it, `lead` samples are there only because a file's far end is fed early."""
 
-    def __init__(self, plan: Plan, lead: int = 0, delay: int | None = None) -> None:
+    def __init__(self, plan: Plan, lead: int = 0, delay: int | None = None, *, hindsight: bool = False) -> None:
         self._plan, self._rate = plan, plan.sample_rate
-        self.pipeline = pipe = pipeline.new_pipeline(plan)
+        self.pipeline = pipe = pipeline.new_pipeline(plan, hindsight=hindsight)
+        self.wait = len(pipe.review.frames) * plan.hop
+        """Samples by which hindsight holds the output back."""
         self._handle = pipeline.new_handle(pipe)
         self._controls = pipe.controls[0]
         self._tick_s = pipe.tick_frames * plan.frame_s
@@ -47,7 +49,7 @@ class Channel:
         self.lead = lead
         self.jumps = 0
         self._strongest, self._strongest_age_s = 0, np.inf
-        self._reach = plan.terms[-1].lag + 2 * plan.fft_size + plan.hop + round(_REPLAY_S * self._rate)
+        self._reach = plan.terms[-1].lag + 2 * plan.fft_size + plan.hop + max(round(_REPLAY_S * self._rate), self.wait)
         self._free = plan.delay_ms == "auto"
         self._tell_kernels(searching=True)
         if delay is None:
@@ -86,7 +88,8 @@ class Channel:
     def restart(self, tape: Tape) -> None:
         """Go on from the start of another tape, with what is known of the room."""
         pipe = self.pipeline
-        for signals in (pipe.synthesis.overlap, pipe.blend.means, pipe.search.past, pipe.echo.scout.weights):
+        waiting = pipe.synthesis.overlap, pipe.review.frames, pipe.review.dc_levels
+        for signals in (*waiting, pipe.blend.means, pipe.search.past, pipe.echo.scout.weights):
             signals.fill(0)
         self._clear_search()
         self._strongest_age_s = np.inf

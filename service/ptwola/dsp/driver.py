@@ -24,7 +24,7 @@ class Driver:
         self._far_end = IdleFarEnd(idle=engine is None and plan.preset == "default")
         self._tick_frames = self._frames_to_tick = plan.frames(TICK_S)
         self._monitors = [Monitor(self._tick_frames * plan.frame_s) for _ in range(plan.mic_channels)]
-        self._skip = plan.fft_size - plan.hop
+        self._skip = plan.fft_size - plan.hop + self.engine.wait
         self._owed = 0
 
     def stats(self, *, whole_call: bool) -> Stats:
@@ -38,7 +38,7 @@ class Driver:
 
     def flush(self) -> Samples:
         plan, owed = self._plan, self._owed
-        count = plan.fft_size if owed else 0
+        count = plan.fft_size + self.engine.wait if owed else 0
         far, mic = (np.zeros((count, channels), np.float32) for channels in (plan.far_channels, plan.mic_channels))
         out = self._advance(far, mic)
         self._skip += owed + count - len(out)

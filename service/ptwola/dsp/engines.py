@@ -15,6 +15,8 @@ from ptwola.dsp.tape import Tape
 class Engine(Protocol):
     channels: list[Channel]
     """Those that follow the echo's delay: none under the paper preset."""
+    wait: int
+    """Samples by which the output is later than the filter bank makes it."""
 
     @property
     def history_needed(self) -> int: ...
@@ -29,8 +31,9 @@ class Engine(Protocol):
 class RoomEngine:
     """The default preset."""
 
-    def __init__(self, plan: Plan, lead: int = 0, delay: int | None = None) -> None:
-        self.channels = [Channel(plan, lead, delay) for _ in range(plan.mic_channels)]
+    def __init__(self, plan: Plan, lead: int = 0, delay: int | None = None, *, hindsight: bool = False) -> None:
+        self.channels = [Channel(plan, lead, delay, hindsight=hindsight) for _ in range(plan.mic_channels)]
+        self.wait = self.channels[0].wait
 
     @property
     def history_needed(self) -> int:
@@ -49,7 +52,7 @@ class MeteredPaperEngine:
 
     def __init__(self, plan: Plan) -> None:
         self.channels: list[Channel] = []
-        self.history_needed = plan.fft_size
+        self.wait, self.history_needed = 0, plan.fft_size
         self._hop, self._lateness = plan.hop, plan.fft_size - plan.hop
         self._engine = PaperEngine(plan)
         self._energies = np.zeros((4, plan.mic_channels))

@@ -2,10 +2,13 @@
 
 A small recurrent network hears all bands and keeps the context. A tiny one, shared by all bands, turns that context
 and the band's own features into the band's gain. `training/` makes the weights from generated calls.
+
+In a file, a second tiny network reviews each gain, knowing those that came before and after it.
 """
 
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +20,10 @@ CALL_FEATURES = 8
 CONTEXTS = 4  # values that the recurrent network hands each band
 STEP_S = 0.01
 TOP_HZ = 8000
+# The review sees means over the spans between these steps, counted from the one it reviews.
+REVIEW_EDGES = (-60, -24, -8, -2, 0, 1, 3, 7, 13, 21)
+REVIEW_INPUTS = BAND_FEATURES + 2 * (len(REVIEW_EDGES) - 1)
+SURE_LOG_ODDS = 8.0
 BAND_CENTRES_HZ = np.concatenate([np.linspace(0, 1100, 12), np.geomspace(1200, TOP_HZ, BANDS - 12)])
 
 
@@ -59,3 +66,27 @@ class GainModel:
         own = np.concatenate([features[: BAND_FEATURES * BANDS].reshape(BAND_FEATURES, BANDS), context[1:]]).T
         log_odds: Reals = context[0] + _layer(weights["output"], np.maximum(_layer(weights["band"], own), 0))[:, 0]
         return log_odds
+
+
+def review_inputs(features: Reals, log_odds: Reals) -> Reals:
+    """From a call's features (steps, features) and log-odds (steps, BANDS), shape (steps, BANDS, REVIEW_INPUTS).
+
+    They are the band's features, its own log-odds in each span, and the gain over all bands in each span.
+    """
+    steps, before = len(log_odds), -REVIEW_EDGES[0]
+    own = np.clip(np.pad(log_odds, ((before + 1, REVIEW_EDGES[-1]), (0, 0))), -SURE_LOG_ODDS, SURE_LOG_ODDS)
+    shared = np.broadcast_to(_sigmoid(own).mean(axis=1, keepdims=True), own.shape)
+    inputs = list(features[:, : BAND_FEATURES * BANDS].reshape(steps, BAND_FEATURES, BANDS).swapaxes(0, 1))
+    for values in (own / SURE_LOG_ODDS, shared):
+        sums = np.cumsum(values, axis=0)
+        spans = pairwise(before + edge for edge in REVIEW_EDGES)
+        inputs += [(sums[end:][:steps] - sums[start:][:steps]) / (end - start) for start, end in spans]
+    return np.stack(inputs, axis=-1)
+
+
+def review(features: Reals, log_odds: Reals) -> Reals:
+    """The log-odds with hindsight."""
+    weights = load_weights()
+    hidden = np.maximum(_layer(weights["review"], review_inputs(features, log_odds)), 0)
+    reviewed: Reals = log_odds + _layer(weights["verdict"], hidden)[..., 0]
+    return reviewed

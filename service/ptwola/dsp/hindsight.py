@@ -28,7 +28,7 @@ def prepare(plan: Plan, far: BlockSource, mic: BlockSource) -> tuple[Driver, Cur
     else:
         lag = plan.samples(plan.delay_ms)
     reserve = plan.samples(1000 * _RESERVE_S)
-    engine = RoomEngine(plan, lead=reserve - lag, delay=reserve)
+    engine = RoomEngine(plan, lead=reserve - lag, delay=reserve, hindsight=True)
     _rehearse(plan, engine, far, mic, max(onset + lag, 0))
     driver, cursor = _cued(plan, engine, far, 0)
     for channel in engine.channels:

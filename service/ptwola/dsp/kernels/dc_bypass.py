@@ -31,8 +31,14 @@ def take_out(dc: DcBypass, spectrum: Samples) -> None:
 
 
 @kernel
-def put_back(dc: DcBypass, spectrum: Samples, left: float) -> None:
-    """`left` is this frame's bin 0 after the linear stage, where no echo disturbs the estimate."""
+def follow_level(dc: DcBypass, linear: Samples) -> float:
+    """Learn from the linear stage's output, which has no echo to disturb it. Returns the level that was taken out."""
+    taken = float(dc.level[0])
+    dc.level[0] += dc.step * linear[0, 0]
+    return taken
+
+
+@kernel
+def put_back(dc: DcBypass, spectrum: Samples, level: float) -> None:
     for part in range(2):
-        store(spectrum, part, load(spectrum, part) + dc.level[0] * load(dc.shape, part))
-    dc.level[0] += dc.step * left
+        store(spectrum, part, load(spectrum, part) + level * load(dc.shape, part))

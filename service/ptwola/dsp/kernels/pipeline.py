@@ -12,14 +12,15 @@ from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, STEP_S
 from ptwola.dsp.kernels.activity import Activity, new_activity, observe
 from ptwola.dsp.kernels.blend import Blend, blend_frame, new_blend
 from ptwola.dsp.kernels.coherence import Coherence, correlate, new_coherence, remember
-from ptwola.dsp.kernels.dc_bypass import DcBypass, new_dc_bypass, put_back, take_out
+from ptwola.dsp.kernels.dc_bypass import DcBypass, follow_level, new_dc_bypass, put_back, take_out
 from ptwola.dsp.kernels.echo_filter import EchoFilter, filter_frame, new_echo_filter
 from ptwola.dsp.kernels.far_end import FarEnd, advance, new_far_end, newest_power
-from ptwola.dsp.kernels.features import Features, measure, new_features
+from ptwola.dsp.kernels.features import SMOOTH_LINEAR, Features, measure, new_features
 from ptwola.dsp.kernels.jit import entry_point, kernel
 from ptwola.dsp.kernels.lanes import LANES, load, splat, store, total, zeros
 from ptwola.dsp.kernels.meters import Meters, add_frame, new_meters, take_means
 from ptwola.dsp.kernels.network import Network, infer, new_network
+from ptwola.dsp.kernels.review import Review, exchange_frame, exchange_step, new_review
 from ptwola.dsp.kernels.suppressor import Suppressor, choose_gains, new_suppressor, suppress
 from ptwola.dsp.kernels.synthesis import Synthesis, new_synthesis, synthesise
 from ptwola.dsp.kernels.transform import Transform, forward, forward_windowed, new_transform, spectrum_width
@@ -63,6 +64,7 @@ class Pipeline(NamedTuple):
     search: Coherence
     features: Features
     network: Network
+    review: Review
     suppressor: Suppressor
     meters: Meters
     readings: Samples  # the last whole tick's `Readings`
@@ -78,7 +80,7 @@ class Pipeline(NamedTuple):
     suppressing: bool
 
 
-def new_pipeline(plan: Plan) -> Pipeline:
+def new_pipeline(plan: Plan, *, hindsight: bool = False) -> Pipeline:
     stride, width = plan.frames(STEP_S), spectrum_width(plan.fft_size)
     return Pipeline(
         controls=np.zeros(1, CONTROLS),
@@ -92,6 +94,7 @@ def new_pipeline(plan: Plan) -> Pipeline:
         search=new_coherence(plan, stride),
         features=new_features(plan, stride),
         network=new_network(),
+        review=new_review(plan.fft_size, stride, waiting=hindsight and plan.suppression != "off"),
         suppressor=new_suppressor(plan, stride),
         meters=new_meters(plan),
         readings=zeros(len(Readings._fields)),
@@ -162,11 +165,13 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
             _search(p, far, end)
             if p.suppressing:
                 _update_gains(p, adapting)
-        dc_left = p.out[0, 0]
-        if controls.suppressor_share:
-            suppress(p.suppressor, p.out)
-        put_back(p.dc, p.out, dc_left)
-        heard, sent = synthesise(p.synthesis, p.transform, p.out, mic[end - p.transform.size :], out[frame * p.hop :])
+        dc_level = follow_level(p.dc, p.out)
+        if len(p.review.frames):
+            dc_level = exchange_frame(p.review, p.out, dc_level)
+        suppress(p.suppressor, p.out)
+        put_back(p.dc, p.out, dc_level)
+        due = end - p.transform.size - len(p.review.frames) * p.hop
+        heard, sent = synthesise(p.synthesis, p.transform, p.out, mic[due:], out[frame * p.hop :])
         add_frame(p.meters, p.echo, p.mic, heard, sent, playing)
         if controls.frame % p.tick_frames == 0:
             take_means(p.meters, p.tick_frames, p.readings)
@@ -226,4 +231,9 @@ def _update_gains(p: Pipeline, adapting: bool) -> None:
     call[7] = min((controls.delay - controls.search_origin) / p.sample_rate, 1)
     if controls.suppressor_share:
         infer(p.network, p.features.values)
-    choose_gains(p.suppressor, p.features, p.network.log_odds, controls.suppressor_share)
+    log_odds, levels, share = p.network.log_odds, p.features.means[SMOOTH_LINEAR], controls.suppressor_share
+    heard_s = p.features.state[0].heard_s
+    if len(p.review.frames):
+        levels, share, heard_s = exchange_step(p.review, p.features.values, log_odds, levels, share, heard_s)
+        log_odds = p.review.log_odds
+    choose_gains(p.suppressor, log_odds, levels, heard_s, share)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptwola.dsp.arrays import Integers, Samples
 from ptwola.dsp.gain_model import BAND_CENTRES_HZ, BANDS, band_weights
-from ptwola.dsp.kernels.features import SETTLE_S, SMOOTH_LINEAR, Features
+from ptwola.dsp.kernels.features import SETTLE_S
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.lanes import LANES, aligned, larger, load, smaller, sqrt, store, where_positive, zeros
 from ptwola.dsp.kernels.transform import spectrum_width
@@ -34,6 +34,7 @@ class Suppressor(NamedTuple):
     bands: Samples  # (BANDS,): scratch
     gains: Samples  # (width,)
     fill: Samples  # (width,): the comfort noise's amplitude
+    active: Integers  # (1,): 0 while it is bypassed
     random: Integers  # (1,)
     bias: float
     comfort: float
@@ -62,6 +63,7 @@ def new_suppressor(plan: Plan, stride: int) -> Suppressor:
         bands=zeros(BANDS),
         gains=aligned(np.ones(width)),
         fill=zeros(width),
+        active=np.zeros(1, np.int64),
         random=np.ones(1, np.int64),
         bias=bias,
         comfort=float(comfort * independence),
@@ -70,19 +72,22 @@ def new_suppressor(plan: Plan, stride: int) -> Suppressor:
 
 
 @kernel
-def choose_gains(suppressor: Suppressor, features: Features, log_odds: Samples, share: float) -> None:
-    """Set the bins' gains and comfort noise for the coming frames. At `share` 0 nothing is suppressed."""
+def choose_gains(suppressor: Suppressor, log_odds: Samples, levels: Samples, heard_s: float, share: float) -> None:
+    """Set the bins' gains and comfort noise for the coming frames. At `share` 0 nothing is suppressed.
+
+    `levels` are the linear output's band powers, and `heard_s` is how long the microphone has been live.
+    """
+    suppressor.active[0] = share > 0
     for band in range(0, BANDS, LANES):
         gain = smaller(_STRETCH * sigmoid(load(log_odds, band) + suppressor.bias), 1)
         gain = 1 - share * (1 - gain)
         store(suppressor.bands, band, gain)
-        level, background = load(features.means, (SMOOTH_LINEAR, band)), load(suppressor.background, band)
+        level, background = load(levels, band), load(suppressor.background, band)
         background = where_positive(gain - _OPEN_GAIN, background * suppressor.background_rise, background)
-        settled = features.state[0].heard_s >= SETTLE_S
-        store(suppressor.background, band, smaller(background, level) if settled else level)
+        store(suppressor.background, band, smaller(background, level) if heard_s >= SETTLE_S else level)
     multiply(suppressor.spread, suppressor.bands, suppressor.gains)
     multiply(suppressor.noise_spread, suppressor.background, suppressor.fill)
-    comfort = suppressor.comfort * min(features.state[0].heard_s / _FIRST_PAUSE_S, 1) ** 4
+    comfort = suppressor.comfort * min(heard_s / _FIRST_PAUSE_S, 1) ** 4
     for k in range(0, len(suppressor.gains) - LANES, LANES):
         removed = 1 - clamp(load(suppressor.gains, k), 0, 1)
         store(suppressor.fill, k, removed * sqrt(larger(comfort * load(suppressor.fill, k), 0)))
@@ -90,6 +95,8 @@ def choose_gains(suppressor: Suppressor, features: Features, log_odds: Samples, 
 
 @kernel
 def suppress(suppressor: Suppressor, spectrum: Samples) -> None:
+    if not suppressor.active[0]:
+        return
     suppressor.random[0] = suppressor.random[0] * _RANDOM_MULTIPLIER % _RANDOM_MODULUS
     start, width = suppressor.random[0] % _NOISE_TABLE_SIZE, len(suppressor.gains)
     for part in range(2):

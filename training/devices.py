@@ -7,6 +7,8 @@ from scipy import fft, ndimage, signal
 from ptwola.dsp.arrays import Reals
 from training.sounds import RATE, colour, unit, wobble
 
+_CARRIED_SHARE = 0.08
+
 
 def room(rng: np.random.Generator, t60_s: float, direct_db: float) -> Reals:
     """A direct sound, a few reflections, and a tail that dies sooner in its highs, and often at two speeds."""
@@ -63,6 +65,8 @@ def echo_path(rng: np.random.Generator, played: Reals) -> Reals:
     """A room, in which the device may be carried about or put down elsewhere."""
     t60_s, direct_db, count = 0.12 * 20 ** rng.random(), rng.uniform(-16, 18), len(played)
     echo, kind = through(played, room(rng, t60_s, direct_db)), rng.random()
+    if rng.random() < _CARRIED_SHARE:
+        return _carried(rng, played, t60_s, direct_db)
     if kind < 0.3:
         for _ in range(2):
             other = through(played, room(rng, t60_s, direct_db - 10))
@@ -73,6 +77,17 @@ def echo_path(rng: np.random.Generator, played: Reals) -> Reals:
     elif kind < 0.47:
         at, response = rng.integers(2 * RATE, count), room(rng, 0.1 * 10 ** rng.random(), rng.uniform(-12, 15))
         echo[at:] = through(played, np.pad(response, (int(rng.integers(60)), 0)))[at:] * 10 ** (rng.normal(0, 3) / 20)
+    return echo
+
+
+def _carried(rng: np.random.Generator, played: Reals, t60_s: float, direct_db: float) -> Reals:
+    """A microphone waved about the loudspeaker, so that no filter keeps up."""
+    count, hz, echo = len(played), rng.uniform(0.5, 4), np.zeros(len(played))
+    for _ in range(3):
+        sway = ndimage.uniform_filter1d(wobble(rng, count, hz), RATE // 10) * 60 ** rng.random()
+        heard = through(played, room(rng, min(t60_s, 0.8), direct_db))
+        moved = np.interp(np.arange(count) - (sway - sway.min()), np.arange(count), heard)
+        echo += moved * np.exp(rng.uniform(0, 1) * wobble(rng, count, hz))
     return echo
 
 

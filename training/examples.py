@@ -54,7 +54,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the examples go")
     parser.add_argument("speech", type=Path, nargs="+", help="folders of mono speech files")
-    parser.add_argument("--files", type=int, default=60, help=f"each holds {_CALLS_PER_FILE} calls")
+    parser.add_argument("--files", type=int, default=72, help=f"each holds {_CALLS_PER_FILE} calls")
     parser.add_argument("--first", type=int, default=0, help="the first file's number, which is also its seed")
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from training.examples import FEATURES, STEPS
-from training.model import UNITS, Model, loss, save
+from training.model import UNITS, Model, loss, restore, save
 
 _BATCH_CALLS = 48
 _CHUNK_STEPS = 100
@@ -34,13 +34,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", type=Path)
     parser.add_argument("weights", type=Path, help="the .npz to write")
-    parser.add_argument("--updates", type=int, default=30_000)
+    parser.add_argument("--updates", type=int, default=20_000)
+    parser.add_argument("--start", type=Path, help="weights to go on from, at half the learning rate")
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     calls = [call for path in sorted(args.examples.glob("*.npy")) for call in np.load(path, mmap_mode="r")]
-    model = Model()
+    model, first_rate = Model(), _LEARNING_RATE / 2 if args.start else _LEARNING_RATE
+    if args.start:
+        restore(model.layers(), args.start)
     matrices = [model.input.weight, model.memory.weight_ih_l0, model.memory.weight_hh_l0, model.context.weight]
     rest = [value for value in model.parameters() if all(value is not matrix for matrix in matrices)]
     optimisers = [
@@ -55,7 +58,7 @@ def main() -> None:
         (100 * (damage + leak)).backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min((update + 1) / 50, 1 - update / args.updates)
+            optimiser.param_groups[0]["lr"] = first_rate * min((update + 1) / 50, 1 - update / args.updates)
             optimiser.step()
         recent.append((damage.item(), leak.item()))
         if (update + 1) % 500 == 0:

@@ -15,8 +15,9 @@ UNITS = 96
 _BAND_UNITS = 16
 _REVIEW_UNITS = 32
 _ECHO_FOUND, _UNHEARD = BAND_FEATURES * BANDS, BAND_FEATURES * BANDS + 1
-_GREETING_WEIGHT = 3.0  # before the delay is known, a voice agent hearing itself is the worse mistake
-_ALONE_WEIGHT = 3.0  # echo with no near speech over it is what callers notice most
+_GREETING_WEIGHT = 2.0  # before the delay is known, a voice agent hearing itself is the worse mistake
+_NOISE_WEIGHT = 0.005  # comfort noise stands in for the background
+_ALONE_WEIGHT = 6.0  # echo with no near speech over it is what callers notice most
 
 
 class Model(nn.Module):  # type: ignore[misc]
@@ -79,7 +80,7 @@ def loss(log_odds: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
     speech, noise, residual = rows[..., FEATURES:-2].exp2().split(BANDS, -1)
     echo_level, real = rows[..., -2:-1].exp2(), rows[..., -1:]
     gain = log_odds.sigmoid() + 1e-6
-    damage = (speech + 0.015 * noise).pow(0.45) * (1 - gain.pow(0.7)).square()
+    damage = (speech + _NOISE_WEIGHT * noise).pow(0.45) * (1 - gain.pow(0.7)).square()
     reference = echo_level.pow(0.7)
     mask = (0.1 * speech + 0.03 * noise) / reference + 1e-8
     leak = ((gain.square() * residual / reference + mask).pow(0.175) - mask.pow(0.175)).square()

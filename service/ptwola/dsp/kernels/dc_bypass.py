@@ -7,6 +7,7 @@ import numpy as np
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.lanes import LANES, aligned, load, store, zeros
+from ptwola.dsp.kernels.vectormath import power
 from ptwola.dsp.plan import Plan
 
 _MEAN_S = 0.3
@@ -25,17 +26,12 @@ def new_dc_bypass(plan: Plan) -> DcBypass:
 
 
 @kernel
-def take_out(dc: DcBypass, spectrum: Samples) -> None:
-    for part in range(2):
-        store(spectrum, part, load(spectrum, part) - dc.level[0] * load(dc.shape, part))
-
-
-@kernel
-def follow_level(dc: DcBypass, linear: Samples) -> float:
-    """Learn from the linear stage's output, which has no echo to disturb it. Returns the level that was taken out."""
-    taken = float(dc.level[0])
-    dc.level[0] += dc.step * linear[0, 0]
-    return taken
+def take_out(dc: DcBypass, spectrum: Samples, powers: Samples) -> float:
+    """Remove the running mean from a spectrum and its powers, and return it."""
+    dc.level[0] += dc.step * (spectrum[0, 0] - dc.level[0])
+    put_back(dc, spectrum, -dc.level[0])
+    store(powers, 0, power(load(spectrum, 0), load(spectrum, 1)))
+    return float(dc.level[0])
 
 
 @kernel

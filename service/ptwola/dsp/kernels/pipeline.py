@@ -12,8 +12,8 @@ from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, STEP_S
 from ptwola.dsp.kernels.activity import Activity, new_activity, observe
 from ptwola.dsp.kernels.blend import Blend, blend_frame, new_blend
 from ptwola.dsp.kernels.coherence import Coherence, correlate, new_coherence, remember
-from ptwola.dsp.kernels.dc_bypass import DcBypass, follow_level, new_dc_bypass, put_back, take_out
-from ptwola.dsp.kernels.echo_filter import EchoFilter, filter_frame, new_echo_filter
+from ptwola.dsp.kernels.dc_bypass import DcBypass, new_dc_bypass, put_back, take_out
+from ptwola.dsp.kernels.echo_filter import LINEAR, EchoFilter, filter_frame, new_echo_filter
 from ptwola.dsp.kernels.far_end import FarEnd, advance, new_far_end, newest_power
 from ptwola.dsp.kernels.features import SMOOTH_LINEAR, Features, measure, new_features
 from ptwola.dsp.kernels.jit import entry_point, kernel
@@ -150,7 +150,6 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
             continue
         observe(p.aligned_activity, newest_power(p.far))
         forward_windowed(p.transform, mic, end, p.far.window, p.mic)
-        take_out(p.dc, p.mic)
         playing = p.aligned_activity.state[0].idle_s <= _ADAPT_HOLD_S
         # Digital silence is a muted microphone, not a silent room: the filter is kept for when it returns.
         adapting = playing and _is_live(mic, end - p.transform.size, p.hop) and _is_live(mic, end - p.hop, p.hop)
@@ -160,12 +159,12 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
 
         controls.linear_share = _fade(controls.linear_share, controls.echo_possible, p.hop / p.sample_rate)
         blend_frame(p.blend, p.echo, p.mic, controls.linear_share, controls.echo_found > 0, p.out)
+        dc_level = take_out(p.dc, p.out, p.echo.powers[LINEAR])
         controls.frame += 1
         if controls.frame % p.stride == 0:
             _search(p, far, end)
             if p.suppressing:
                 _update_gains(p, adapting)
-        dc_level = follow_level(p.dc, p.out)
         if len(p.review.frames):
             dc_level = exchange_frame(p.review, p.out, dc_level)
         suppress(p.suppressor, p.out)

@@ -59,8 +59,9 @@ def exchange_frame(review: Review, spectrum: Samples, dc_level: float) -> float:
             waited = load(review.frames, (at, part, k))
             store(review.frames, (at, part, k), load(spectrum, (part, k)))
             store(spectrum, (part, k), waited)
-    dc_level, review.dc_levels[at] = review.dc_levels[at], dc_level
-    return dc_level
+    waited_level = float(review.dc_levels[at])
+    review.dc_levels[at] = dc_level
+    return waited_level
 
 
 @kernel

@@ -37,12 +37,12 @@ def example(call: Call) -> Reals:
     """The steps at which the model would run, moved to the front; shape (STEPS, COLUMNS)."""
     plan = CancellerConfig(sample_rate=call.rate).plan
     driver = Driver(plan)
-    pipeline = driver.engine.channels[0].pipeline
+    pipeline, controls = driver.engine.channels[0].pipeline, driver.engine.channels[0].controls
     pipeline.network.output[:-1], pipeline.network.output[-1] = 0, _ALWAYS_OPEN
     rows, used, linear = np.ones((STEPS, COLUMNS), np.float32), np.zeros(STEPS, bool), []
     for step, (far, mic) in enumerate(zip(call.far.reshape(STEPS, -1, 1), call.mic.reshape(STEPS, -1, 1), strict=True)):
         linear.append(driver.process(far, mic))
-        rows[step, :FEATURES], used[step] = pipeline.features.values, pipeline.controls[0]["suppressor_share"] > 0
+        rows[step, :FEATURES], used[step] = pipeline.features.values, controls.suppressor_share > 0
     residual = np.concatenate([*linear, driver.flush()])[:, 0] - call.speech - call.noise
     powers = np.concatenate([_band_powers(plan, part) for part in (call.speech, call.noise, residual)], axis=1)
     rows[:, FEATURES:-2] = np.log2(powers / call.speech_level**2 + 1e-12)

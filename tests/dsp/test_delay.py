@@ -1,7 +1,8 @@
+import numba
 import numpy as np
 import pytest
 
-from ptwola.dsp.delay import PeakFinder
+from ptwola.dsp.kernels import peaks
 from tests.dsp.scenes import RATE, canceller, erle, linear, near_sdr, stream, switched, tones, tune
 from tests.signals import call, echo_of, noise, talk
 
@@ -80,12 +81,15 @@ def test_swapped_inputs_are_reported():
 
 
 def test_a_low_peak_counts_once_it_has_lasted_and_not_after_it_has_gone():
-    finder, flat = PeakFinder(lags=150, zero=50, step_s=0.01, look_s=0.05), np.ones(150, np.float32)
-    low = np.where(np.arange(150) == 62, 2, flat)
-    peaks = [finder.look(low) for _ in range(200)]
-    assert peaks[:20] == [None] * 20
-    assert peaks[-1].lag_s == pytest.approx(0.12)
-    assert finder.look(flat) is None
+    finder = peaks.new_peak_finder(lags=150, zero=50, step_s=0.01, look_s=0.05)
+    look = numba.njit(lambda finder: peaks.look(finder))
+    finder.scores[:150] = np.where(np.arange(150) == 62, 2, 1)
+    counted = [look(finder) for _ in range(200)]
+    assert not any(counted[:20])
+    assert counted[-1]
+    assert finder.peak[0].lag_s == pytest.approx(0.12)
+    finder.scores[62] = 1
+    assert not look(finder)
 
 
 def test_a_far_end_that_grows_slowly_louder_leaves_a_headset_alone():

@@ -90,7 +90,8 @@ def test_the_compiled_filters_follow_the_numpy_reference(options):
     regressors, analysis = Regressors(plan.terms, plan.windows[0], plan.far_channels), Analysis(plan.windows[0])
     reference, compiled, expected = ReferenceFilter(plan), [], []
     for start in range(0, count, plan.hop):
-        pipeline.run(handle, far_tape, mic_tape, history + start, 1, out, False)
+        pipeline.run(handle, far_tape, mic_tape, history + start, 1, out, history // 2)
+        pipe.steering.controls[0].delay = pipe.steering.controls[0].drift = 0
         spectra = pipe.echo.spectra[:, : plan.bins]
         compiled.append(spectra[[echo_filter.MAIN_RE, echo_filter.SCOUT_RE]] + 1j * spectra[1::2])
         inputs, heard = regressors.push(far[:, start:][:, : plan.hop]), analysis.push(mic[None, start:][:, : plan.hop])
@@ -109,7 +110,7 @@ def test_the_compiled_gain_model_follows_the_numpy_one():
     pipe, compiled, expected = driver.engine.channels[0].pipeline, [], []
     for played, heard in zip(*(x.astype(np.float32).reshape(-1, 160, 1) for x in (far, mic)), strict=True):
         driver.process(played, heard)
-        if pipe.controls[0]["suppressor_share"]:
+        if pipe.steering.controls[0].suppressor_share:
             compiled.append(pipe.network.log_odds.copy())
             expected.append(model.step(pipe.features.values))
     assert np.ptp(expected) > 5

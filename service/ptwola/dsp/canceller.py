@@ -13,7 +13,7 @@ from ptwola.dsp.stats import Stats
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache, so that no call waits for it."""
-    noise = np.random.default_rng(0).standard_normal(2048)
+    noise = np.random.default_rng(0).standard_normal(4096)
     for config in (CancellerConfig(), CancellerConfig(preset="paper")):
         EchoCanceller(config).process(noise, noise)
     filters = Driver(CancellerConfig().plan).engine.channels[0].pipeline.echo.main

@@ -1,13 +1,11 @@
-"""Re-blocking: blocks of any size become an engine's frames and ticks, and its output lines up with the microphone."""
+"""Re-blocking: blocks of any size become an engine's frames, and its output lines up with the microphone."""
 
 import numpy as np
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.engines import Engine, MeteredPaperEngine, RoomEngine
 from ptwola.dsp.inputs import IdleFarEnd, InputWatch
-from ptwola.dsp.monitor import Monitor
 from ptwola.dsp.plan import Plan
-from ptwola.dsp.readings import TICK_S
 from ptwola.dsp.report import make_stats
 from ptwola.dsp.stats import Stats
 from ptwola.dsp.tape import Tape
@@ -22,13 +20,11 @@ class Driver:
         self.tape = Tape(plan, self.engine.history_needed)
         self.inputs = InputWatch(plan.sample_rate)
         self._far_end = IdleFarEnd(idle=engine is None and plan.preset == "default")
-        self._tick_frames = self._frames_to_tick = plan.frames(TICK_S)
-        self._monitors = [Monitor(self._tick_frames * plan.frame_s) for _ in range(plan.mic_channels)]
         self._skip = plan.fft_size - plan.hop + self.engine.wait
         self._owed = 0
 
     def stats(self, *, whole_call: bool) -> Stats:
-        return make_stats(self._plan, self._monitors, self.engine.channels, self.inputs, whole_call=whole_call)
+        return make_stats(self._plan, self.engine.monitors, self.engine.channels, self.inputs, whole_call=whole_call)
 
     def process(self, far: Samples, mic: Samples) -> Samples:
         self.inputs.check(far, mic)
@@ -53,22 +49,12 @@ class Driver:
         while taken < len(mic):
             until = min(taken + tape.free, len(mic))
             tape.write(far[taken:until], mic[taken:until])
-            taken, done = until, self._run_whole_frames(out, done)
+            frames = (tape.written - tape.position) // hop
+            self.engine.run(tape, frames, out, done)
+            tape.position += frames * hop
+            taken, done = until, done + frames * hop
             if not tape.free:
                 tape.wind_back(self.engine.history_needed)
         skipped = min(self._skip, ready)
         self._skip -= skipped
         return out[:, skipped:].T
-
-    def _run_whole_frames(self, out: Samples, done: int) -> int:
-        tape, hop = self.tape, self._plan.hop
-        while frames := min((tape.written - tape.position) // hop, self._frames_to_tick):
-            self.engine.run(tape, frames, out, done)
-            tape.position += frames * hop
-            done += frames * hop
-            self._frames_to_tick -= frames
-            if not self._frames_to_tick:
-                self._frames_to_tick = self._tick_frames
-                for monitor, readings in zip(self._monitors, self.engine.tick(tape), strict=True):
-                    monitor.update(readings)
-        return done

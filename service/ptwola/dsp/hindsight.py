@@ -57,7 +57,7 @@ def _rehearse(plan: Plan, engine: RoomEngine, far: BlockSource, mic: BlockSource
     played = far_cursor.take_padded(len(heard))
     places = []
     for at in range(0, len(heard), piece):
-        places.append([(channel.delay, channel.jumps) for channel in engine.channels])
+        places.append([(channel.delay, channel.controls.jumps) for channel in engine.channels])
         driver.process(played[at : at + piece], heard[at : at + piece])
 
     spare = (0, plan.fft_size + 16)
@@ -72,8 +72,8 @@ def _learn_backwards(
     plan: Plan, channel: Channel, far: Samples, mic: Samples, first: int, piece: int, places: list[tuple[float, int]]
 ) -> None:
     """`places` holds the channel's delay and its count of jumps at the start of each piece."""
-    channel.clock.hold()
-    delay, jumps = channel.delay, channel.jumps
+    channel.clock.drift = channel.clock.average
+    delay, jumps = channel.delay, channel.controls.jumps
     for number, (delay_then, jumps_then) in reversed(list(enumerate(places))):
         # Between jumps, the settled drift tells the delay better than the loop knew it at the time.
         delay = delay - piece * channel.clock.drift if jumps_then == jumps else delay_then

@@ -21,15 +21,10 @@ class Readings(NamedTuple):
     """The main filter's estimate."""
     error: float
     """The microphone less that estimate."""
-    timing: float = 0
+    timing: float = 0.0
     """Over `timing_weight`, the seconds by which the echo came later than its estimate."""
-    timing_weight: float = 0
-    playing: float = 0
+    timing_weight: float = 0.0
+    playing: float = 0.0
     """The share of frames in which the far end's echo could be heard."""
-    log_lead: float = 0
+    log_lead: float = 0.0
     """ln(main error / scout error): high when the error is echo."""
-
-    @property
-    def echo_match(self) -> float:
-        """How much of the estimate is really in the microphone: 1 for a good filter, also in double talk."""
-        return (self.mic + self.echo - self.error) / (2 * self.echo) if self.echo else 0.0

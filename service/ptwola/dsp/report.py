@@ -1,11 +1,17 @@
 """Putting the stats together, with the likely cause where nothing is being cancelled."""
 
+import math
+
 from ptwola.dsp.channel import Channel
 from ptwola.dsp.inputs import InputWatch
-from ptwola.dsp.monitor import Monitor
+from ptwola.dsp.kernels.drift import drift_ppm
+from ptwola.dsp.kernels.monitor import RECENT, WHOLE_CALL, Monitor
+from ptwola.dsp.kernels.presence import far_is_late, is_absent
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.stats import Stats
 
+_LEAST_S = 0.25
+_MOST_DB = 100.0
 _PAPER_PATIENCE_S = 5.0
 _PAPER_LEAST_ERLE_DB = 1.0
 
@@ -14,39 +20,47 @@ def make_stats(
     plan: Plan, monitors: list[Monitor], channels: list[Channel], inputs: InputWatch, *, whole_call: bool
 ) -> Stats:
     """With several microphones, the figures are those of the one that hears the most echo."""
-    loudest = max(range(len(monitors)), key=lambda index: (monitors[index].converged, monitors[index].whole.mic))
-    monitor = monitors[loudest]
-    totals = monitor.whole if whole_call else monitor.recent
+    ranks = [(monitor.state["converged"][0], monitor.totals["mic"][WHOLE_CALL]) for monitor in monitors]
+    loudest = ranks.index(max(ranks))
+    state = monitors[loudest].state[0]
+    seconds, heard, sent, mic, far = monitors[loudest].totals[WHOLE_CALL if whole_call else RECENT].item()
+    erle_db, erl_db = (_ratio_db(heard, sent), _ratio_db(far, mic)) if seconds >= _LEAST_S else (None, None)
     if channels:
         channel = channels[loudest]
-        delay, drift_ppm = channel.echo_delay, channel.clock.ppm
+        delay, ppm = channel.echo_delay, drift_ppm(channel.clock)
         delay_ms = None if delay is None else round(1000 * (delay - channel.lead) / plan.sample_rate, 1)
-        cause = _cause(channel, whole_call)
+        cause = _cause(channel, delay, whole_call)
     else:
-        delay_ms, drift_ppm = (None if plan.delay_ms == "auto" else plan.delay_ms), None
-        idle = totals.seconds > _PAPER_PATIENCE_S and (totals.erle_db or 0) < _PAPER_LEAST_ERLE_DB
+        delay_ms, ppm = (None if plan.delay_ms == "auto" else plan.delay_ms), None
+        idle = seconds > _PAPER_PATIENCE_S and (erle_db or 0) < _PAPER_LEAST_ERLE_DB
         cause = "no_echo_found" if idle else None
     warnings = inputs.warnings(whole_call)
     if cause and "far_silent" not in warnings:
         warnings.append(cause)
     return Stats(
-        erle_db=totals.erle_db,
-        erl_db=None if cause else totals.erl_db,
+        erle_db=erle_db,
+        erl_db=None if cause else erl_db,
         delay_ms=delay_ms,
-        drift_ppm=None if drift_ppm is None or delay_ms is None else round(drift_ppm, 1),
-        converged=monitor.converged,
-        double_talk=monitor.any_double_talk if whole_call else monitor.double_talk,
+        drift_ppm=None if ppm is None or delay_ms is None else round(ppm, 1),
+        converged=bool(state["converged"]),
+        double_talk=bool(state["any_double_talk" if whole_call else "double_talk"]),
         warnings=tuple(warnings),
     )
 
 
-def _cause(channel: Channel, whole_call: bool) -> str | None:
-    presence, delay = channel.presence, channel.echo_delay
-    backwards = channel.peak is not None and channel.peak.backwards
-    if backwards and (presence.far_is_late or (delay is not None and delay < channel.lead)):
+def _ratio_db(above: float, below: float) -> float | None:
+    if not above:
+        return None
+    return round(min(10 * math.log10(above / below), _MOST_DB) if below else _MOST_DB, 1)
+
+
+def _cause(channel: Channel, delay: float | None, whole_call: bool) -> str | None:
+    presence = channel.presence
+    late = far_is_late(presence)
+    if channel.controls["backwards"] and (late or (delay is not None and delay < channel.lead)):
         return "inputs_swapped"
-    if presence.far_is_late:
+    if late:
         return "far_late"
-    if presence.absent and not (whole_call and presence.ever_sure):
+    if is_absent(presence) and not (whole_call and presence.ever_sure):
         return "no_echo_found"
     return None

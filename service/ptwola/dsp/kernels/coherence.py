@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptwola.dsp.arrays import Integers, Samples
-from ptwola.dsp.kernels.jit import entry_point, kernel
+from ptwola.dsp.kernels.jit import kernel, shared_kernel
 from ptwola.dsp.kernels.lanes import IM, LANES, RE, TINY_POWER, load, splat, sqrt, store, total, zeros
 from ptwola.dsp.kernels.vectormath import follow, power
 from ptwola.dsp.plan import Plan
@@ -89,9 +89,15 @@ def correlate(search: Coherence) -> None:
         store(search.chance, index, keep * keep * load(search.chance, index) + chance)
 
 
-@entry_point
-def score_lags(cross: Samples, chance: Samples, scores: Samples) -> None:
-    bins = cross.shape[1] * LANES
+@shared_kernel
+def clear_search(search: Coherence) -> None:
+    search.cross[:] = 0
+    search.chance[:] = 0
+
+
+@kernel
+def score_lags(search: Coherence, scores: Samples) -> None:
+    cross, chance, bins = search.cross, search.chance, search.cross.shape[1] * LANES
     for index in range(len(cross)):
         found = splat(0)
         for group in range(cross.shape[1]):

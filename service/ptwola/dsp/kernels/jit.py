@@ -10,10 +10,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
-_CONSTANTS_FROM = ("gain_model.py", "readings.py", "tuning.py")  # numba compiles their values in
+_CONSTANTS_FROM = ("gain_model.py", "plan.py", "readings.py", "tuning.py")  # numba compiles their values in
 # Not `reassoc`: sums keep the order they were written in. Not `nnan`: guards against NaN must survive.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "no_cfunc_wrapper": True}
 
@@ -21,6 +22,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz
 def kernel(function: Function) -> Function:
     """A step that other kernels call. Without numba's runtime it counts no references and cannot allocate."""
     return cast(Function, numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def shared_kernel(function: Function) -> Function:
+    """A kernel that Python can call too, and then runs as it is written."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True)(function))
 
 
 def entry_point(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""Sums over the frames since they were last read, for the decisions and stats that Python makes."""
+"""Sums over the frames since they were last read, for each tick's decisions and stats."""
 
 import math
 from typing import NamedTuple
@@ -63,7 +63,29 @@ def add_frame(meters: Meters, echo: EchoFilter, mic: Samples, heard: float, sent
 
 
 @kernel
-def take_means(meters: Meters, frames: int, means: Samples) -> None:
-    for field in range(len(means)):
-        means[field] = total(load(meters.sums, field)) / frames
-        store(meters.sums, field, 0)
+def take_means(meters: Meters, frames: int) -> Readings:
+    return Readings(
+        _take(meters, _HEARD, frames),
+        _take(meters, _SENT, frames),
+        _take(meters, _MIC, frames),
+        _take(meters, _FAR, frames),
+        _take(meters, _ECHO, frames),
+        _take(meters, _MAIN_ERROR, frames),
+        _take(meters, _TIMING, frames),
+        _take(meters, _TIMING_WEIGHT, frames),
+        _take(meters, _PLAYING, frames),
+        _take(meters, _LOG_LEAD, frames),
+    )
+
+
+@kernel
+def _take(meters: Meters, field: int, frames: int) -> float:
+    mean = total(load(meters.sums, field)) / frames
+    store(meters.sums, field, 0)
+    return float(mean)
+
+
+@kernel
+def echo_match(readings: Readings) -> float:
+    """How much of the estimate is really in the microphone: 1 for a good filter, also in double talk."""
+    return (readings.mic + readings.echo - readings.error) / (2 * readings.echo) if readings.echo else 0.0

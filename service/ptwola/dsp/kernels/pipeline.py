@@ -1,9 +1,8 @@
 """One microphone's frame loop, and the entry points by which Python runs it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 from numba import types
 from numba.experimental import structref
 
@@ -11,7 +10,7 @@ from ptwola.dsp.arrays import Samples
 from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, STEP_S
 from ptwola.dsp.kernels.activity import Activity, new_activity, observe
 from ptwola.dsp.kernels.blend import Blend, blend_frame, new_blend
-from ptwola.dsp.kernels.coherence import Coherence, correlate, new_coherence, remember
+from ptwola.dsp.kernels.coherence import correlate, remember
 from ptwola.dsp.kernels.dc_bypass import DcBypass, new_dc_bypass, put_back, take_out
 from ptwola.dsp.kernels.echo_filter import LINEAR, EchoFilter, filter_frame, new_echo_filter
 from ptwola.dsp.kernels.far_end import FarEnd, advance, new_far_end, newest_power
@@ -19,41 +18,26 @@ from ptwola.dsp.kernels.features import SMOOTH_LINEAR, Features, measure, new_fe
 from ptwola.dsp.kernels.jit import entry_point, kernel
 from ptwola.dsp.kernels.lanes import LANES, load, splat, store, total, zeros
 from ptwola.dsp.kernels.meters import Meters, add_frame, new_meters, take_means
+from ptwola.dsp.kernels.monitor import Monitor, new_monitor, take_readings
 from ptwola.dsp.kernels.network import Network, infer, new_network
+from ptwola.dsp.kernels.presence import is_new_far_end
 from ptwola.dsp.kernels.review import Review, exchange_frame, exchange_step, new_review
+from ptwola.dsp.kernels.steering import Steering, new_steering, steer
 from ptwola.dsp.kernels.suppressor import Suppressor, choose_gains, new_suppressor, suppress
 from ptwola.dsp.kernels.synthesis import Synthesis, new_synthesis, synthesise
 from ptwola.dsp.kernels.transform import Transform, forward, forward_windowed, new_transform, spectrum_width
 from ptwola.dsp.kernels.vectormath import power
 from ptwola.dsp.plan import Plan
-from ptwola.dsp.readings import TICK_S, Readings
+from ptwola.dsp.readings import TICK_S
 
 _ADAPT_HOLD_S = 0.15  # after the far end stops, its echo still teaches the tail
 _RING_OUT_S = 1.2  # and a live room's echo outlasts the tail
 _FADE_S = 0.03
 _NEXT_CHANNEL_WEIGHT = 0.7  # unequal, so that loudspeakers in anti-phase do not vanish from the search
 
-# Up to `frame`, these are Python's to set between ticks.
-CONTROLS = np.dtype(
-    [
-        ("delay", "f8"),  # samples by which the filter's far end is delayed
-        ("drift", "f8"),  # samples added to it per sample
-        ("search_origin", "i8"),  # samples by which the search's far end is delayed
-        ("searching", "?"),
-        ("echo_possible", "?"),  # if not, the microphone passes untouched
-        ("wake_peak", "f8"),  # a far end this loud makes it possible at once, without waiting for the tick
-        ("echo_found", "f8"),  # 0 to 1, for the gain model
-        ("unheard_s", "f8"),  # how long the far end has played with no sign of its echo
-        ("frame", "i8"),
-        ("linear_share", "f8"),
-        ("suppressor_share", "f8"),
-    ],
-    align=True,
-)
-
 
 class Pipeline(NamedTuple):
-    controls: Any  # (1,) of CONTROLS
+    steering: Steering
     transform: Transform
     far: FarEnd
     aligned_activity: Activity
@@ -61,13 +45,12 @@ class Pipeline(NamedTuple):
     echo: EchoFilter
     blend: Blend
     dc: DcBypass
-    search: Coherence
     features: Features
     network: Network
     review: Review
     suppressor: Suppressor
     meters: Meters
-    readings: Samples  # the last whole tick's `Readings`
+    monitor: Monitor
     synthesis: Synthesis
     mic: Samples  # (2, width)
     out: Samples  # (2, width)
@@ -82,22 +65,23 @@ class Pipeline(NamedTuple):
 
 def new_pipeline(plan: Plan, *, hindsight: bool = False) -> Pipeline:
     stride, width = plan.frames(STEP_S), spectrum_width(plan.fft_size)
+    echo = new_echo_filter(plan)
+    steering = new_steering(plan, echo.main, stride)
     return Pipeline(
-        controls=np.zeros(1, CONTROLS),
+        steering=steering,
         transform=new_transform(plan.fft_size),
         far=new_far_end(plan),
         aligned_activity=new_activity(plan),
         coming_activity=new_activity(plan, stride),
-        echo=new_echo_filter(plan),
+        echo=echo,
         blend=new_blend(plan),
         dc=new_dc_bypass(plan),
-        search=new_coherence(plan, stride),
         features=new_features(plan, stride),
         network=new_network(),
         review=new_review(plan.fft_size, stride, waiting=hindsight and plan.suppression != "off"),
         suppressor=new_suppressor(plan, stride),
         meters=new_meters(plan),
-        readings=zeros(len(Readings._fields)),
+        monitor=new_monitor(steering.tick_s),
         synthesis=new_synthesis(plan),
         mic=zeros(2, width),
         out=zeros(2, width),
@@ -129,17 +113,22 @@ def new_handle(pipeline: Pipeline) -> Handle:
 
 
 @entry_point
-def run(handle: Handle, far: Samples, mic: Samples, start: int, frames: int, out: Samples, learn_only: bool) -> None:
+def run(
+    handle: Handle, far: Samples, mic: Samples, start: int, frames: int, out: Samples, longest: int
+) -> tuple[int, int]:
     """Process `frames` hops from index `start` of the far end (channels, samples) and the microphone (samples,).
 
-    With `learn_only` the frames are a replay: the filter's past frames are read anew, it adapts, and that is all.
+    It stops early where `steer` leaves steps to Python, and returns the frames done and those steps. With an empty
+    `out` the frames are a replay: the filter's past frames are read anew, it adapts, and that is all.
     """
-    _run(handle.pipeline, far, mic, start, frames, out, learn_only)
+    return _run(handle.pipeline, far, mic, start, frames, out, longest)
 
 
 @kernel
-def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: Samples, learn_only: bool) -> None:
-    controls = p.controls[0]
+def _run(
+    p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: Samples, longest: int
+) -> tuple[int, int]:
+    controls, learn_only = p.steering.controls[0], len(out) == 0
     first = 1 - p.far.ring_frames if learn_only else 0
     controls.delay += first * p.hop * controls.drift
     for frame in range(first, frames):
@@ -158,7 +147,7 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
             continue
 
         controls.linear_share = _fade(controls.linear_share, controls.echo_possible, p.hop / p.sample_rate)
-        blend_frame(p.blend, p.echo, p.mic, controls.linear_share, controls.echo_found > 0, p.out)
+        blend_frame(p.blend, p.echo, p.mic, controls.linear_share, p.steering.presence[0].located, p.out)
         dc_level = take_out(p.dc, p.out, p.echo.powers[LINEAR])
         controls.frame += 1
         if controls.frame % p.stride == 0:
@@ -173,7 +162,12 @@ def _run(p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: 
         heard, sent = synthesise(p.synthesis, p.transform, p.out, mic[due:], out[frame * p.hop :])
         add_frame(p.meters, p.echo, p.mic, heard, sent, playing)
         if controls.frame % p.tick_frames == 0:
-            take_means(p.meters, p.tick_frames, p.readings)
+            readings = take_means(p.meters, p.tick_frames)
+            take_readings(p.monitor, readings)
+            steps = steer(p.steering, p.echo.main, readings, p.coming_activity.state[0], longest)
+            if steps:
+                return frame + 1, steps
+    return frames, 0
 
 
 @kernel
@@ -192,7 +186,7 @@ def _fade(share: float, wanted: bool, step_s: float) -> float:
 
 @kernel
 def _search(p: Pipeline, far: Samples, end: int) -> None:
-    controls, size = p.controls[0], p.transform.size
+    controls, size = p.steering.controls[0], p.transform.size
     first = end - controls.search_origin - size
     for n in range(0, size, LANES):
         mixed = splat(0)
@@ -205,23 +199,24 @@ def _search(p: Pipeline, far: Samples, end: int) -> None:
         store(p.coming_power, k, power(load(p.coming, (0, k)), load(p.coming, (1, k))))
         frame_power += load(p.coming_power, k) * load(p.meters.audible, k)
     observe(p.coming_activity, total(frame_power))
-    controls.echo_possible |= p.coming_activity.state[0].peak > controls.wake_peak
-    remember(p.search, p.coming, p.mic)
+    # At once, without waiting for the tick.
+    controls.echo_possible |= is_new_far_end(p.steering.presence[0], p.coming_activity.state[0].peak)
+    remember(p.steering.search, p.coming, p.mic)
     if controls.searching and p.coming_activity.state[0].idle_s < 1:
-        correlate(p.search)
+        correlate(p.steering.search)
 
 
 @kernel
 def _update_gains(p: Pipeline, adapting: bool) -> None:
-    controls, coming = p.controls[0], p.coming_activity.state[0]
+    controls, presence, coming = p.steering.controls[0], p.steering.presence[0], p.coming_activity.state[0]
     measure(p.features, p.echo.powers, p.coming_power, coming.peak, adapting)
     # Until the echo is found it may be as late as the search reaches.
-    quiet_s = min(p.aligned_activity.state[0].idle_s, coming.idle_s - (0 if controls.echo_found else 1))
+    quiet_s = min(p.aligned_activity.state[0].idle_s, coming.idle_s - (0 if presence.located else 1))
     wanted = controls.echo_possible and quiet_s < _RING_OUT_S
     controls.suppressor_share = _fade(controls.suppressor_share, wanted, p.features.step_s)
     call = p.features.values[BAND_FEATURES * BANDS :]
-    call[0] = controls.echo_found
-    call[1] = min(controls.unheard_s / 2, 1)
+    call[0] = presence.located
+    call[1] = min(presence.unheard_s / 2, 1)
     call[2] = min(max(p.echo.state[0].log_lead, -1), 2)
     call[3] = min(p.echo.state[0].adapted_frames * p.hop / p.sample_rate / 2, 1)
     call[4] = min(coming.idle_s, 1)

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ptwola.audio.pcm import CODECS
 from ptwola.streaming.options import StreamOptions
+from ptwola.streaming.pcm import CODECS
 from ptwola.streaming.session import Session
 
 CLOSE = '{"type": "close"}'

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from ptwola import CancellerConfig, EchoCanceller
-from ptwola.audio.pcm import CODECS
 from ptwola.errors import InputError
 from ptwola.streaming.options import StreamOptions
+from ptwola.streaming.pcm import CODECS
 from tests.signals import call, echo_of, noise, ratio_db, talk
 from tests.streaming.calls import (
     CLOSE,

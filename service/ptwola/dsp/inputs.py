@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ptwola.dsp.arrays import Samples
+from ptwola.dsp.kernels.blocks import peaks
 from ptwola.errors import InputError
 
 # Fourth powers of a frame's sum must fit float32. Audio scaled like 16-bit integers still passes.
@@ -33,10 +34,14 @@ def as_block(name: str, signal: ArrayLike, channels: int | None = None) -> Sampl
 
 
 def checked_peak(name: str, block: Samples) -> float:
-    peak = float(np.abs(block).max(initial=0))
+    peak, _ = peaks(block, block[:0])
     if not peak <= _LARGEST_SAMPLE:
-        raise InputError("invalid_audio", f"{name}: a sample is NaN, infinite or huge; give finite audio around ±1")
+        raise _unusable(name)
     return peak
+
+
+def _unusable(name: str) -> InputError:
+    return InputError("invalid_audio", f"{name}: a sample is NaN, infinite or huge; give finite audio around ±1")
 
 
 class IdleFarEnd:
@@ -76,7 +81,9 @@ class InputWatch:
         """Raises InputError, and then remembers nothing of the blocks."""
         if len(far) != len(mic):
             raise InputError("invalid_audio", f"far: {len(far)} samples, but mic has {len(mic)}; give as many of each")
-        far_peak, mic_peak = checked_peak("far", far), checked_peak("mic", mic)
+        far_peak, mic_peak = peaks(far, mic)
+        if not (far_peak <= _LARGEST_SAMPLE and mic_peak <= _LARGEST_SAMPLE):
+            raise _unusable("mic" if far_peak <= _LARGEST_SAMPLE else "far")
         self._samples += len(mic)
         self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
         self.identical = self.identical and far_peak == mic_peak and np.array_equal(far[:, 0], mic[:, 0])

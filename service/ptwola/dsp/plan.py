@@ -1,7 +1,7 @@
 """A configuration with every choice made: the presets, and the checks across options."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -125,7 +125,7 @@ class Plan:
         """Roughly the memory of one canceller."""
         return state_bytes(self)
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """Roughly the CPU per second of audio, in units of a default mono session at 16 kHz."""
         return relative_cost(self)
@@ -153,8 +153,7 @@ def make_plan(config: "CancellerConfig") -> Plan:
         cross_terms=cross_terms,
         forgetting=config.forgetting or preset.forgetting,
     )
-    _check(plan)
-    return plan
+    return _checked(plan)
 
 
 def _frame_sizes(config: "CancellerConfig") -> tuple[int, int]:
@@ -180,7 +179,9 @@ def _filter_sizes(config: "CancellerConfig", preset: _Defaults) -> tuple[int, in
     return config.taps or 2 * cross_terms + 1 + preset.difference_terms, cross_terms
 
 
-def _check(plan: Plan) -> None:
+@lru_cache(maxsize=8)
+def _checked(plan: Plan) -> Plan:
+    """The plan, or an equal one that has already worked out its terms and windows."""
     if plan.fft_size % 2:
         raise ValueError(f"fft_size: {plan.fft_size} is odd; use an even size")
     if plan.preset == "default" and plan.fft_size > _MAX_TRANSFORM_COLUMNS * transform_rows(plan.fft_size):
@@ -200,3 +201,4 @@ def _check(plan: Plan) -> None:
         raise ValueError("suppression: the paper preset has no suppressor; use `off`, or preset=default")
     if plan.preset == "paper" and plan.delay_ms == "auto":
         raise ValueError("delay_ms: the paper preset has no delay search; give the delay, or use preset=default")
+    return plan

@@ -25,14 +25,22 @@ class ReferenceFilter:
         self._groups = [_Group(tuning, index, span.stop - span.start) for index, span in enumerate(self._spans)]
         self._frame = 0
         self._log_lead = 0.0
+        self._error, self._mic = _Mean(tuning.levels_step), _Mean(tuning.levels_step)
+
+    @property
+    def cancels_well(self) -> bool:
+        return bool(self._error.value[0] < t.RESTING_ERROR * self._mic.value[0])
 
     def step(self, inputs: Complexes, mic: Complexes) -> Complexes:
         """Shape (2, bins): the main filter's error, and what the scout leaves of it."""
         pairs = zip(self._groups, self._spans, strict=True)
-        errors = [group.step(inputs[span], mic[span], self._frame, self._log_lead) for group, span in pairs]
+        state = self._frame, self._log_lead, self.cancels_well
+        errors = np.concatenate([group.step(inputs[span], mic[span], *state) for group, span in pairs], axis=1)
+        self._error.follow(np.sum(np.abs(errors[0, t.DC_BINS :]) ** 2))
+        self._mic.follow(np.sum(np.abs(mic[t.DC_BINS :]) ** 2))
         self._log_lead = float(np.mean([group.log_lead for group in self._groups if group.scouted]))
         self._frame += 1
-        return np.concatenate(errors, axis=1)
+        return errors
 
 
 class _Mean:
@@ -55,10 +63,11 @@ class _Group:
         self._far_squared, self._far_times_mic = _Mean(tuning.levels_step), _Mean(tuning.levels_step)
         self._recent_far, self._recent_error = _Mean(tuning.recent_step), _Mean(tuning.recent_step)
         self._noises, self._leads = _Mean(tuning.noise_step), _Mean(tuning.lead_step)
+        self._clarity = _Mean(tuning.levels_step)
         self.scouted = self._scout_taps > 0
         self.log_lead = 0.0
 
-    def step(self, inputs: Complexes, mic: Complexes, frame: int, log_lead: float) -> Complexes:
+    def step(self, inputs: Complexes, mic: Complexes, frame: int, log_lead: float, cancels_well: bool) -> Complexes:
         tuning = self._tuning
         inputs, early = inputs[:, : self._taps], inputs[:, : self._scout_taps]
         error = mic - self._main.predict(inputs)
@@ -71,12 +80,17 @@ class _Group:
         self.log_lead = float(np.log(np.divide(*self._leads.follow(powers.sum(axis=1)))))
 
         noises = self._noises.follow(powers)
+        clarity = far / noises[0]
+        telling = np.mean(clarity / self._clarity.follow(clarity)) > t.TELLING_SHARE
         noises = noises + np.array([[t.MAIN_SUDDEN_SHARE], [t.SCOUT_SUDDEN_SHARE]]) * (powers - noises)
         starting, turn = frame < tuning.start_frames, frame + self._index
-        stride = 1 if starting or log_lead > t.HURRY_LOG_LEAD else tuning.strides[self._index]
-        if turn % stride == 0:
+        hurried = starting or log_lead > t.HURRY_LOG_LEAD
+        stride, resting = 1 if hurried else tuning.strides[self._index], cancels_well and not hurried
+        if turn % stride == 0 and (telling or not resting):
             self._main.adapt(inputs, errors[0], tuning.main_noise / stride * noises[0])
-        self._scout.adapt(early, errors[1], tuning.scout_noise * noises[1])
+        stride = stride if resting else 1
+        if (turn + 1) % stride == 0:
+            self._scout.adapt(early, errors[1], tuning.scout_noise / stride * noises[1])
         if turn % tuning.interval == 0:
             self._loosen(starting, log_lead)
         return errors

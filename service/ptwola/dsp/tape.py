@@ -3,6 +3,7 @@
 import numpy as np
 
 from ptwola.dsp.arrays import Samples
+from ptwola.dsp.kernels.blocks import append
 from ptwola.dsp.plan import Plan
 
 _OVERREAD_SAMPLES = 16  # kernels load whole vectors
@@ -17,21 +18,18 @@ class Tape:
     def __init__(self, plan: Plan, history: int) -> None:
         # Winding back copies the history, so a long one is wound back less often.
         self._room = plan.frames(history / plan.sample_rate / 2) * plan.hop
+        self.free = self._room
         self.history = self.position = self.written = history
         self.far, self.mic = self._blank(plan.far_channels), self._blank(plan.mic_channels)
 
     def _blank(self, channels: int) -> Samples:
         return np.zeros((channels, self.history + self._room + _OVERREAD_SAMPLES), np.float32)
 
-    @property
-    def free(self) -> int:
-        return self.history + self._room - self.written
-
     def write(self, far: Samples, mic: Samples) -> None:
         """Append blocks of shape (samples, channels), at most `free` long."""
-        start, self.written = self.written, self.written + len(mic)
-        self.far[:, start : self.written] = far.T
-        self.mic[:, start : self.written] = mic.T
+        append(far, mic, self.far, self.mic, self.written)
+        self.written += len(mic)
+        self.free -= len(mic)
 
     def wind_back(self, history: int) -> None:
         """Make room on a full tape, keeping at least `history` samples from now on."""
@@ -43,3 +41,4 @@ class Tape:
         for new, samples in zip((self.far, self.mic), old, strict=True):
             new[:, self.history - samples.shape[1] : self.history] = samples
         self.position = self.written = self.history
+        self.free = self._room

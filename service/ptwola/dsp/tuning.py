@@ -1,5 +1,6 @@
 """The constants of the default preset's linear stage, which its kernels and its numpy reference share."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,13 @@ SCOUT_SUDDEN_SHARE = 0.1
 _NOISE_PER_OVERLAP = 0.5
 # Above the voice's strongest harmonics a settled filter learns from half-overlapping frames only, at half the cost.
 _EVERY_FRAME_BELOW_HZ = 1600
+_HALF_OVERLAP_BELOW_HZ = 8000
 HURRY_LOG_LEAD = 0.3
+# A filter whose error is this far below the microphone rests: it learns only from frames whose far end stands out
+# from the error by at least this share of the usual. That saves two updates in five, and costs about 0.2 dB.
+RESTING_ERROR = 0.01
+TELLING_SHARE = 0.7
+DC_BINS = 2
 _SCOUT_SPAN_MS = 35
 _SCOUT_BELOW_HZ = 8000
 ALARM_LEAD = 1.5
@@ -55,7 +62,7 @@ class Tuning(NamedTuple):
 
     main_taps: Integers  # (groups,)
     scout_taps: Integers  # (groups,)
-    strides: Integers  # (groups,): frames between two updates of a settled main filter
+    strides: Integers  # (groups,): frames between two updates of a settled main filter, or of a resting scout
     prior: Samples  # (taps,): each tap's expected share of the echo
     levels_step: float
     recent_step: float
@@ -75,6 +82,7 @@ class Tuning(NamedTuple):
     forgetting: float
 
 
+@lru_cache(maxsize=8)
 def tune(plan: Plan) -> Tuning:
     terms = plan.terms_per_bin[::BINS_PER_GROUP]
     group_hz = np.arange(len(terms)) * BINS_PER_GROUP * plan.sample_rate / plan.fft_size
@@ -86,10 +94,12 @@ def tune(plan: Plan) -> Tuning:
     prior = np.repeat(prior, plan.far_channels)
     overlap, interval = plan.fft_size // plan.hop, plan.frames(_LOOSEN_EVERY_S)
     noise, seconds = max(1.0, _NOISE_PER_OVERLAP * overlap), interval * plan.frame_s
+    below = [group_hz < _EVERY_FRAME_BELOW_HZ, group_hz < _HALF_OVERLAP_BELOW_HZ]
+    strides = np.select(below, [1, max(1, overlap // 2)], overlap)
     return Tuning(
         main_taps=terms * plan.far_channels,
         scout_taps=scout_terms * plan.far_channels,
-        strides=np.where(group_hz < _EVERY_FRAME_BELOW_HZ, 1, max(1, overlap // 2)),
+        strides=strides,
         prior=(prior / prior.sum()).astype(np.float32),
         levels_step=plan.smoothing(_LEVELS_S),
         recent_step=plan.smoothing(_RECENT_S),

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ptwola.audio.pcm import CODECS, Codec
 from ptwola.dsp.arrays import Samples
 from ptwola.errors import InputError
 from ptwola.streaming.options import QueueLimits, StreamOptions
+from ptwola.streaming.pcm import CODECS, Codec
 from ptwola.streaming.playout import PlayoutQueue
 
 MIC_TAG = 0

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ptwola.audio.pcm import Encoding
 from ptwola.dsp.config import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ, CancellerConfig
+from ptwola.streaming.pcm import Encoding
 
 MIN_STATS_INTERVAL_MS = 10
 MAX_STATS_INTERVAL_MS = 86_400_000
@@ -42,10 +42,6 @@ class StreamOptions(CancellerConfig):
     def cost(self) -> float:
         """The plan's cost, and that of the periodic stats."""
         return self.plan.cost + (_STATS_WORK_MS / self.stats_interval_ms if self.stats_interval_ms else 0)
-
-    @property
-    def canceller_config(self) -> CancellerConfig:
-        return self.for_audio(self.sample_rate, self.far_channels, self.mic_channels)
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import uuid
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from ptwola.audio.pcm import CODECS
 from ptwola.dsp.arrays import Samples
-from ptwola.dsp.canceller import EchoCanceller
+from ptwola.dsp.driver import Driver
 from ptwola.dsp.stats import Stats
 from ptwola.streaming.layouts import Interleaved, Tagged
 from ptwola.streaming.options import QueueLimits, StreamOptions
+from ptwola.streaming.pcm import CODECS
 from ptwola.streaming.protocol import Message, parse_control, text_message
 
 
@@ -22,7 +22,8 @@ class Session:
         self.samples = 0
         """Microphone samples received."""
         self.finished = False
-        self._canceller = EchoCanceller(options.canceller_config)
+        # The layouts give well-formed blocks, so `EchoCanceller` would add nothing but time.
+        self._driver = Driver(options.plan)
         self._layout = Tagged(options, limits or QueueLimits()) if options.layout == "tagged" else Interleaved(options)
         self._encode = CODECS[options.encoding].encode
         self._stats_period = round(options.stats_interval_ms * options.sample_rate / 1000)
@@ -34,7 +35,7 @@ class Session:
 
     @property
     def summary(self) -> Stats:
-        return self._canceller.summary
+        return self._driver.stats(whole_call=True)
 
     def ready(self) -> str:
         """The server's first message."""
@@ -45,7 +46,7 @@ class Session:
             "far_sample_rate": options.far_rate,
             "stats_interval_ms": options.stats_interval_ms,
         }
-        latency = self._canceller.latency_samples
+        latency = options.plan.latency_samples
         return text_message("ready", session_id=self.id, latency_samples=latency, cost=options.cost, config=config)
 
     def split(self, message: bytes, size: int) -> Iterator[bytes]:
@@ -64,16 +65,16 @@ class Session:
     def finish(self) -> list[Message]:
         """The audio still owed, and the summary."""
         self.finished = True
-        return [*self._audio(self._canceller.flush()), self._report("summary", self._canceller.summary)]
+        return [*self._audio(self._driver.flush()), self._report("summary", self.summary)]
 
     def _obey(self, text: str) -> list[Message]:
         match parse_control(text):
             case "stats":
-                return [self._report("stats", self._canceller.stats)]
+                return [self._stats()]
             case "reset":
                 # Flushed first, so that output sample n is still microphone sample n.
-                owed = self._audio(self._canceller.flush())
-                self._canceller.reset()
+                owed = self._audio(self._driver.flush())
+                self._driver = Driver(self.options.plan)
                 return owed
             case "clear":
                 self._layout.clear()
@@ -85,7 +86,7 @@ class Session:
 
     def _cancel(self, far: Samples, mic: Samples) -> list[Message]:
         self.samples += len(mic)
-        return self._audio(self._canceller.process(far, mic))
+        return self._audio(self._driver.process(far, mic))
 
     def _cancel_with_stats(self, far: Samples, mic: Samples) -> list[Message]:
         replies: list[Message] = []
@@ -93,12 +94,15 @@ class Session:
             until_due = self._stats_period - self.samples % self._stats_period
             replies += self._cancel(far[:until_due], mic[:until_due])
             if len(mic) >= until_due:
-                replies.append(self._report("stats", self._canceller.stats))
+                replies.append(self._stats())
             far, mic = far[until_due:], mic[until_due:]
         return replies
 
     def _audio(self, cleaned: Samples) -> list[Message]:
         return [self._encode(cleaned)] if len(cleaned) else []
+
+    def _stats(self) -> str:
+        return self._report("stats", self._driver.stats(whole_call=False))
 
     def _report(self, kind: str, stats: Stats) -> str:
         return text_message(kind, time_s=self.samples / self.options.sample_rate, **vars(stats))

@@ -7,7 +7,7 @@ import pytest
 import soxr
 
 from ptwola import cancel
-from ptwola.audio.pcm import CODECS
+from ptwola.streaming.pcm import CODECS
 from ptwola_client import AsyncClient, Client, InputError, UnreachableError
 from tests.audio.encoded import pcm16
 from tests.clients.python.fronts import balancer

@@ -4,16 +4,15 @@ Each bin's error is weighted by its own recent power, so near speech slows adapt
 """
 
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from ptwola.dsp import tuning as t
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.kernels.far_end import FarEnd, gather
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.kalman import Filters, adapt, new_filters, predict
-from ptwola.dsp.kernels.lanes import IM, LANES, RE, TINY_POWER, Lanes, load, splat, sqrt, store, total, zeros
+from ptwola.dsp.kernels.lanes import IM, LANES, RE, TINY_POWER, Lanes, load, smaller, splat, sqrt, store, total, zeros
+from ptwola.dsp.kernels.records import Records, new_record, record_type
 from ptwola.dsp.kernels.transform import spectrum_width
 from ptwola.dsp.kernels.uncertainty import loosen_main, loosen_scout
 from ptwola.dsp.kernels.vectormath import clamp, follow, power
@@ -22,25 +21,30 @@ from ptwola.dsp.plan import Plan
 # Rows of `powers`: this frame's power in each bin, for the stages that follow.
 MIC, LINEAR, ECHO, MAIN_ERROR, SCOUT_ERROR, MISSED, FAR, ECHO_BOUND, POWER_ROWS = range(9)
 # Rows of `means`.
-_FAR_SQUARED, _FAR_TIMES_MIC, MAIN_NOISE, _SCOUT_NOISE, _RECENT_FAR, _RECENT_ERROR, _MEAN_ROWS = range(7)
+_FAR_SQUARED, _FAR_TIMES_MIC, MAIN_NOISE, _SCOUT_NOISE, _RECENT_FAR, _RECENT_ERROR, _USUAL_CLARITY, _MEAN_ROWS = range(
+    8
+)
 # Rows of `spectra`.
 MAIN_RE, MAIN_IM, SCOUT_RE, SCOUT_IM = range(4)
 
 _MAX_GAIN = 1e12  # keeps float32 finite where the far end holds next to nothing
+_MAX_CLARITY = 1e30  # and where the error does
 
-_STATE = np.dtype([("adapted_frames", "i8"), ("log_lead", "f8")])
+# `log_lead` is ln(main error / scout error), averaged over the groups. `error` and `mic` are running means of power.
+_STATE = record_type(numbers="log_lead error mic", counts="adapted_frames")
 
 
 class EchoFilter(NamedTuple):
     main: Filters
     scout: Filters
     tuning: t.Tuning
-    state: Any  # (1,) of _STATE; `log_lead` is ln(main error / scout error), averaged over the groups
+    state: Records  # (1,)
     leads: Samples  # (groups, 3): recent main error, recent scout error, and the log of their ratio
     means: Samples  # (_MEAN_ROWS, width)
     powers: Samples  # (POWER_ROWS, width)
     spectra: Samples  # (4, width): both filters' errors
     inputs: Samples  # (taps, 32): scratch
+    bins: int
 
 
 def new_echo_filter(plan: Plan) -> EchoFilter:
@@ -49,12 +53,13 @@ def new_echo_filter(plan: Plan) -> EchoFilter:
         main=new_filters(tuning.main_taps),
         scout=new_filters(tuning.scout_taps),
         tuning=tuning,
-        state=np.zeros(1, _STATE),
+        state=new_record(_STATE),
         leads=zeros(len(tuning.main_taps), 3),
         means=zeros(_MEAN_ROWS, width),
         powers=zeros(POWER_ROWS, width),
         spectra=zeros(4, width),
         inputs=zeros(len(tuning.prior), 2 * LANES),
+        bins=plan.bins,
     )
 
 
@@ -75,8 +80,20 @@ def filter_frame(echo: EchoFilter, far: FarEnd, mic: Samples, adapting: bool) ->
         _filter_group(echo, far, mic, group, adapting)
         if echo.scout.taps[group]:
             scouted, log_leads = scouted + 1, log_leads + echo.leads[group, 2]
-    echo.state[0].log_lead = log_leads / scouted if adapting else 0
-    echo.state[0].adapted_frames += adapting
+    state = echo.state[0]
+    state.log_lead = log_leads / scouted if adapting else 0
+    if adapting:
+        state.adapted_frames += 1
+        state.error += echo.tuning.levels_step * (_sum_above_dc(echo.powers[MAIN_ERROR]) - state.error)
+        state.mic += echo.tuning.levels_step * (_sum_above_dc(echo.powers[MIC]) - state.mic)
+
+
+@kernel
+def _sum_above_dc(powers: Samples) -> float:
+    found = splat(0)
+    for k in range(t.DC_BINS, len(powers) - LANES, LANES):
+        found += load(powers, k)
+    return float(total(found))
 
 
 @kernel
@@ -96,18 +113,23 @@ def _filter_group(echo: EchoFilter, far: FarEnd, mic: Samples, group: int, adapt
 
     noise = follow(means, (MAIN_NOISE, k), main_power + TINY_POWER, echo.tuning.noise_step)
     scout_noise = follow(means, (_SCOUT_NOISE, k), scout_power + TINY_POWER, echo.tuning.noise_step)
-    missed = load(echo.powers, (MISSED, k)) if adapting else splat(0)
+    missed = splat(0)
     if adapting:
+        # Without an update to measure it, the echo that is missed moves with the far end.
+        missed = load(echo.powers, (MISSED, k)) / (load(echo.powers, (FAR, k)) + TINY_POWER) * far_power
         _follow_levels(echo, group, far_power, mic_power, main_power, scout_power)
         state = echo.state[0]
         hurried = state.log_lead > t.HURRY_LOG_LEAD or state.adapted_frames < echo.tuning.start_frames
         turn, stride = state.adapted_frames + group, 1 if hurried else echo.tuning.strides[group]
-        if turn % stride == 0:
+        resting = not hurried and state.error < t.RESTING_ERROR * state.mic
+        telling = _is_telling(echo, k, far_power / noise)
+        if turn % stride == 0 and (telling or not resting):
             noise += t.MAIN_SUDDEN_SHARE * (main_power - noise)
             missed = adapt(echo.main, group, inputs, main_re, main_im, echo.tuning.main_noise / stride * noise)
-        if scout_taps:
+        stride = stride if resting else 1
+        if scout_taps and (turn + 1) % stride == 0:
             scout_noise += t.SCOUT_SUDDEN_SHARE * (scout_power - scout_noise)
-            adapt(echo.scout, group, inputs, scout_re, scout_im, echo.tuning.scout_noise * scout_noise)
+            adapt(echo.scout, group, inputs, scout_re, scout_im, echo.tuning.scout_noise / stride * scout_noise)
         if turn % echo.tuning.interval == 0:
             _loosen(echo, group)
 
@@ -122,6 +144,14 @@ def _filter_group(echo: EchoFilter, far: FarEnd, mic: Samples, group: int, adapt
     store(echo.powers, (MISSED, k), missed)
     store(echo.powers, (FAR, k), far_power)
     store(echo.powers, (ECHO_BOUND, k), far_power * _path_gain(means, k))
+
+
+@kernel
+def _is_telling(echo: EchoFilter, k: int, clarity: Lanes) -> bool:
+    """`clarity` is the far end's power over the error's."""
+    clarity = smaller(clarity, _MAX_CLARITY)
+    usual = follow(echo.means, (_USUAL_CLARITY, k), clarity + TINY_POWER, echo.tuning.levels_step)
+    return bool(total(clarity / usual) > t.TELLING_SHARE * min(echo.bins - k, LANES))
 
 
 @kernel

@@ -36,6 +36,19 @@ def entry_point(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def brief_entry_point(*argument_types: Any) -> Callable[[Function], Function]:
+    """An entry point that keeps the GIL. It is compiled at import, once for all arrays that fit `argument_types`."""
+
+    def decorate(function: Function) -> Function:
+        dispatcher = numba.njit(**_OPTIONS | {"nogil": False})(function)
+        dispatcher._cache = _Cache(function)
+        dispatcher.compile(argument_types)
+        dispatcher.disable_compile()
+        return cast(Function, dispatcher)
+
+    return decorate
+
+
 @cache
 def _sources_digest() -> str:
     sources = [*sorted(_HERE.glob("*.py")), *(_HERE.parent / name for name in _CONSTANTS_FROM)]

@@ -19,6 +19,7 @@ from ptwola.dsp.kernels.lanes import (
     Pair,
     larger,
     load,
+    prefetch,
     smaller,
     splat,
     sqrt,
@@ -28,6 +29,8 @@ from ptwola.dsp.kernels.lanes import (
 
 # Each update rounds the covariance by about 1e-7 of its diagonal. Giving more than that back keeps it positive.
 _ROUNDING_MARGIN = 1 + 2e-6
+# Among many calls a covariance comes from main memory, and the CPU's own prefetcher stops at every page.
+_FETCH_AHEAD_ENTRIES = 32
 
 
 class Filters(NamedTuple):
@@ -134,6 +137,8 @@ def _row(filters: Filters, group: int, row: int, inputs: Samples) -> tuple[Pair,
 @kernel
 def _settle(covariance: Samples, entry: int, g: Pair, h: Pair) -> Pair:
     """P[entry] −= g · conj(h)"""
+    prefetch(covariance, (entry + _FETCH_AHEAD_ENTRIES, RE))
+    prefetch(covariance, (entry + _FETCH_AHEAD_ENTRIES, IM))
     p = _get(covariance, entry)
     p = p[0] - g[0] * h[0] - g[1] * h[1], p[1] - g[1] * h[0] + g[0] * h[1]
     _put(covariance, entry, p)

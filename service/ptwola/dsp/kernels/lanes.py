@@ -4,6 +4,7 @@ LLVM's loop vectoriser gives up on loops that touch many arrays, so the kernels 
 maps one to an AVX-512 register, two AVX2 registers or four NEON registers. A plain number stands for sixteen copies.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -26,6 +27,7 @@ _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _SHORTS = ir.VectorType(ir.IntType(16), LANES)
 _FLAGS = ("contract", "nsz")
 _CACHE_LINE_BYTES = 64
+_PREFETCH_DATA_FOR_READING = (0, 3, 1)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -39,7 +41,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 def zeros(*shape: int) -> Samples:
     """A float32 array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare = np.zeros(size + LANES, np.float32)
     start = -spare.ctypes.data % _CACHE_LINE_BYTES // spare.itemsize
     return spare[start : start + size].reshape(shape)
@@ -166,5 +168,19 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), emit) if _is_block(array, types.float32) else None
 
 
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching what `load` would read. It may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        arguments = [address, *map(ir.IntType(32), _PREFETCH_DATA_FOR_READING)]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
+        return context.get_dummy_value()
+
+    return (types.none(array, index), emit) if _is_block(array, types.float32) else None
+
+
+prefetch: Any = intrinsic(_prefetch)
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile as sf
 
-from ptwola.audio.pcm import CODECS
+from ptwola.streaming.pcm import CODECS
 from tests.signals import ratio_db, talk
 
 ALL_CODES = bytes(range(256))

@@ -7,16 +7,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ptwola.dsp.kernels.blocks import from_16_bits, to_16_bits
+
 Encoding = Literal["s16le", "f32le", "mulaw", "alaw"]
 Floats = NDArray[np.float32]
 
 _S16 = np.dtype("<i2")
 _F32 = np.dtype("<f4")
-# Arrays without dimensions: numpy would convert a scalar anew in each call, which costs as much as a 20 ms block.
-_FULL_SCALE = np.array(32768, np.float32)
-_STEP = np.array(1 / 32768, np.float32)
-_LOWEST = np.array(-1, np.float32)
-_HIGHEST = np.array(32767 / 32768, np.float32)
 _MULAW_BIAS = 132
 _MULAW_INVERTED_BITS = 0xFF
 _ALAW_INVERTED_BITS = 0x55
@@ -33,15 +30,16 @@ class Codec:
 
 
 def _decode_s16(data: bytes) -> Floats:
-    samples = np.frombuffer(data, _S16).astype(np.float32)
-    samples *= _STEP
+    samples = np.empty(len(data) // 2, _F32)
+    from_16_bits(np.frombuffer(data, _S16), samples)
     return samples
 
 
 def _quantize(samples: Floats) -> NDArray[np.int16]:
-    scaled: Floats = np.minimum(np.maximum(samples, _LOWEST), _HIGHEST)
-    scaled *= _FULL_SCALE
-    return np.rint(scaled, scaled).astype(_S16)
+    block = samples if samples.ndim == 2 else samples[:, None]
+    integers = np.empty(block.shape, _S16)
+    to_16_bits(block, integers)
+    return integers
 
 
 def _g711(magnitudes: NDArray[np.int64], inverted_bits: int, positive_bit: int) -> Codec:

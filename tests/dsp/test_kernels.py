@@ -83,13 +83,29 @@ def test_the_compiled_filters_follow_the_numpy_reference(options):
     mic = echo_of(far[0], plan.sample_rate, 5, t60_s=0.05) + echo_of(far[-1], plan.sample_rate, 9, seed=1, t60_s=0.05)
     # The echo flips near the end, so that the scout's alarm is compared too.
     mic = (mic * np.where(np.arange(count) < 0.9 * count, 1, -1) + noise(count, 1e-3)).astype(np.float32)
+    compiled, expected, _ = errors_of_both(plan, far, mic)
+    for part in (slice(0, 200), slice(200, 230), slice(230, None)):
+        assert ratio_db(np.abs(expected[part]), np.abs(compiled[part] - expected[part])) > 40
 
+
+@pytest.mark.parametrize("suppression", ["off", "moderate"])
+def test_the_compiled_filters_rest_as_the_numpy_reference_does(suppression):
+    plan, far = CancellerConfig(suppression=suppression, tail_ms=60).plan, talk(2.5).astype(np.float32)
+    far += noise(len(far), 3e-3, seed=1).astype(np.float32)
+    mic = (echo_of(far, delay_ms=8, t60_s=0.03) + noise(len(far))).astype(np.float32)
+    compiled, expected, state = errors_of_both(plan, far[None], mic)
+    assert state.error < 0.002 * state.mic
+    assert ratio_db(np.abs(expected[-200:]), np.abs(compiled[-200:] - expected[-200:])) > 35
+
+
+def errors_of_both(plan, far, mic):
+    """The errors (frames, 2, bins) of the kernels and of the reference, and the kernels' last state."""
     pipe, history = pipeline.new_pipeline(plan), plan.sample_rate
     handle, out = pipeline.new_handle(pipe), np.zeros(plan.hop, np.float32)
     far_tape, mic_tape = np.pad(far, ((0, 0), (history, LANES))), np.pad(mic, (history, LANES))
     regressors, analysis = Regressors(plan.terms, plan.windows[0], plan.far_channels), Analysis(plan.windows[0])
     reference, compiled, expected = ReferenceFilter(plan), [], []
-    for start in range(0, count, plan.hop):
+    for start in range(0, len(mic), plan.hop):
         pipeline.run(handle, far_tape, mic_tape, history + start, 1, out, history // 2)
         pipe.steering.controls[0].delay = pipe.steering.controls[0].drift = 0
         spectra = pipe.echo.spectra[:, : plan.bins]
@@ -98,9 +114,7 @@ def test_the_compiled_filters_follow_the_numpy_reference(options):
         # The kernels wait for a whole frame of the microphone.
         whole = start + plan.hop >= plan.fft_size
         expected.append(reference.step(inputs, heard[0]) if whole else compiled[-1])
-    compiled, expected = np.array(compiled), np.array(expected)
-    for part in (slice(0, 200), slice(200, 230), slice(230, None)):
-        assert ratio_db(np.abs(expected[part]), np.abs(compiled[part] - expected[part])) > 40
+    return np.array(compiled), np.array(expected), pipe.echo.state[0]
 
 
 def test_the_compiled_gain_model_follows_the_numpy_one():

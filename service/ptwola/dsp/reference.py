@@ -23,23 +23,20 @@ class ReferenceFilter:
         tuning = t.tune(plan)
         self._spans = [slice(k, min(k + BINS_PER_GROUP, plan.bins)) for k in range(0, plan.bins, BINS_PER_GROUP)]
         self._groups = [_Group(tuning, index, span.stop - span.start) for index, span in enumerate(self._spans)]
-        self._frame = 0
+        self._frame, self._start_frames = 0, tuning.start_frames
         self._log_lead = 0.0
         self._error, self._mic = _Mean(tuning.levels_step), _Mean(tuning.levels_step)
-
-    @property
-    def cancels_well(self) -> bool:
-        return bool(self._error.value[0] < t.RESTING_ERROR * self._mic.value[0])
 
     def step(self, inputs: Complexes, mic: Complexes) -> Complexes:
         """Shape (2, bins): the main filter's error, and what the scout leaves of it."""
         pairs = zip(self._groups, self._spans, strict=True)
-        state = self._frame, self._log_lead, self.cancels_well
+        state = self._frame, self._log_lead, float(self._error.value[0] / (self._mic.value[0] + _TINY))
         errors = np.concatenate([group.step(inputs[span], mic[span], *state) for group, span in pairs], axis=1)
-        self._error.follow(np.sum(np.abs(errors[0, t.DC_BINS :]) ** 2))
-        self._mic.follow(np.sum(np.abs(mic[t.DC_BINS :]) ** 2))
         self._log_lead = float(np.mean([group.log_lead for group in self._groups if group.scouted]))
         self._frame += 1
+        if 2 * self._frame > self._start_frames:
+            self._error.follow(np.sum(np.abs(errors[0, t.DC_BINS :]) ** 2))
+            self._mic.follow(np.sum(np.abs(mic[t.DC_BINS :]) ** 2))
         return errors
 
 
@@ -67,7 +64,8 @@ class _Group:
         self.scouted = self._scout_taps > 0
         self.log_lead = 0.0
 
-    def step(self, inputs: Complexes, mic: Complexes, frame: int, log_lead: float, cancels_well: bool) -> Complexes:
+    def step(self, inputs: Complexes, mic: Complexes, frame: int, log_lead: float, left: float) -> Complexes:
+        """`left` is the share of the microphone that the whole filter has lately left."""
         tuning = self._tuning
         inputs, early = inputs[:, : self._taps], inputs[:, : self._scout_taps]
         error = mic - self._main.predict(inputs)
@@ -85,13 +83,16 @@ class _Group:
         noises = noises + np.array([[t.MAIN_SUDDEN_SHARE], [t.SCOUT_SUDDEN_SHARE]]) * (powers - noises)
         starting, turn = frame < tuning.start_frames, frame + self._index
         hurried = starting or log_lead > t.HURRY_LOG_LEAD
-        stride, resting = 1 if hurried else tuning.strides[self._index], cancels_well and not hurried
-        if turn % stride == 0 and (telling or not resting):
+        resting = not hurried and left < t.RESTING_ERROR
+        off_shift = (frame // tuning.shift_frames + self._index) % t.SHIFTS != 0
+        dozing = resting and off_shift and left < tuning.dozing_error
+        stride = 1 if hurried else tuning.strides[self._index]
+        if turn % stride == 0 and (telling or not resting) and not dozing:
             self._main.adapt(inputs, errors[0], tuning.main_noise / stride * noises[0])
         stride = stride if resting else 1
-        if (turn + 1) % stride == 0:
+        if (turn + 1) % stride == 0 and (stride == 1 or not dozing):
             self._scout.adapt(early, errors[1], tuning.scout_noise / stride * noises[1])
-        if turn % tuning.interval == 0:
+        if turn % tuning.interval == 0 and not dozing:
             self._loosen(starting, log_lead)
         return errors
 

@@ -27,6 +27,11 @@ HURRY_LOG_LEAD = 0.3
 # from the error by at least this share of the usual. That saves two updates in five, and costs about 0.2 dB.
 RESTING_ERROR = 0.01
 TELLING_SHARE = 0.7
+# Further down, and with the suppressor to hide the 1 dB it costs, groups take turns to learn at all. Most covariances
+# then stay in main memory for a whole message, and among many calls, fetching them is what takes the time.
+_DOZING_ERROR = 0.003
+_SHIFT_S = 0.04
+SHIFTS = 3
 DC_BINS = 2
 _SCOUT_SPAN_MS = 35
 _SCOUT_BELOW_HZ = 8000
@@ -72,6 +77,8 @@ class Tuning(NamedTuple):
     scout_noise: float
     interval: int  # frames between two additions of variance
     start_frames: int
+    dozing_error: float
+    shift_frames: int
     own: float
     spread: float
     floor: float
@@ -109,6 +116,8 @@ def tune(plan: Plan) -> Tuning:
         scout_noise=noise / 2,
         interval=interval,
         start_frames=plan.frames(_START_S),
+        dozing_error=0.0 if plan.suppression == "off" else _DOZING_ERROR,
+        shift_frames=plan.frames(_SHIFT_S),
         own=_OWN_PER_S * seconds,
         spread=_SPREAD_PER_S * seconds,
         floor=_FLOOR_PER_S * seconds,

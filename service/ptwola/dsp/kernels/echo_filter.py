@@ -6,12 +6,28 @@ Each bin's error is weighted by its own recent power, so near speech slows adapt
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ptwola.dsp import tuning as t
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.kernels.far_end import FarEnd, gather
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.kalman import Filters, adapt, new_filters, predict
-from ptwola.dsp.kernels.lanes import IM, LANES, RE, TINY_POWER, Lanes, load, smaller, splat, sqrt, store, total, zeros
+from ptwola.dsp.kernels.lanes import (
+    IM,
+    LANES,
+    RE,
+    TINY_POWER,
+    Lanes,
+    aligned,
+    load,
+    smaller,
+    splat,
+    sqrt,
+    store,
+    total,
+    zeros,
+)
 from ptwola.dsp.kernels.records import Records, new_record, record_type
 from ptwola.dsp.kernels.transform import spectrum_width
 from ptwola.dsp.kernels.uncertainty import loosen_main, loosen_scout
@@ -44,7 +60,7 @@ class EchoFilter(NamedTuple):
     powers: Samples  # (POWER_ROWS, width)
     spectra: Samples  # (4, width): both filters' errors
     inputs: Samples  # (taps, 32): scratch
-    bins: int
+    real_bins: Samples  # (width,): 1 up to Nyquist, where the last group's padding starts
 
 
 def new_echo_filter(plan: Plan) -> EchoFilter:
@@ -59,7 +75,7 @@ def new_echo_filter(plan: Plan) -> EchoFilter:
         powers=zeros(POWER_ROWS, width),
         spectra=zeros(4, width),
         inputs=zeros(len(tuning.prior), 2 * LANES),
-        bins=plan.bins,
+        real_bins=aligned(np.arange(width) < plan.bins),
     )
 
 
@@ -82,8 +98,8 @@ def filter_frame(echo: EchoFilter, far: FarEnd, mic: Samples, adapting: bool) ->
             scouted, log_leads = scouted + 1, log_leads + echo.leads[group, 2]
     state = echo.state[0]
     state.log_lead = log_leads / scouted if adapting else 0
-    if adapting:
-        state.adapted_frames += 1
+    state.adapted_frames += adapting
+    if adapting and 2 * state.adapted_frames > echo.tuning.start_frames:
         state.error += echo.tuning.levels_step * (_sum_above_dc(echo.powers[MAIN_ERROR]) - state.error)
         state.mic += echo.tuning.levels_step * (_sum_above_dc(echo.powers[MIC]) - state.mic)
 
@@ -118,19 +134,14 @@ def _filter_group(echo: EchoFilter, far: FarEnd, mic: Samples, group: int, adapt
         # Without an update to measure it, the echo that is missed moves with the far end.
         missed = load(echo.powers, (MISSED, k)) / (load(echo.powers, (FAR, k)) + TINY_POWER) * far_power
         _follow_levels(echo, group, far_power, mic_power, main_power, scout_power)
-        state = echo.state[0]
-        hurried = state.log_lead > t.HURRY_LOG_LEAD or state.adapted_frames < echo.tuning.start_frames
-        turn, stride = state.adapted_frames + group, 1 if hurried else echo.tuning.strides[group]
-        resting = not hurried and state.error < t.RESTING_ERROR * state.mic
-        telling = _is_telling(echo, k, far_power / noise)
-        if turn % stride == 0 and (telling or not resting):
+        main_weight, scout_weight, loosening = _pace(echo, group, _is_telling(echo, k, far_power / noise))
+        if main_weight:
             noise += t.MAIN_SUDDEN_SHARE * (main_power - noise)
-            missed = adapt(echo.main, group, inputs, main_re, main_im, echo.tuning.main_noise / stride * noise)
-        stride = stride if resting else 1
-        if scout_taps and (turn + 1) % stride == 0:
+            missed = adapt(echo.main, group, inputs, main_re, main_im, echo.tuning.main_noise / main_weight * noise)
+        if scout_weight and scout_taps:
             scout_noise += t.SCOUT_SUDDEN_SHARE * (scout_power - scout_noise)
-            adapt(echo.scout, group, inputs, scout_re, scout_im, echo.tuning.scout_noise / stride * scout_noise)
-        if turn % echo.tuning.interval == 0:
+            adapt(echo.scout, group, inputs, scout_re, scout_im, echo.tuning.scout_noise / scout_weight * scout_noise)
+        if loosening:
             _loosen(echo, group)
 
     store(echo.spectra, (MAIN_RE, k), main_re)
@@ -147,11 +158,28 @@ def _filter_group(echo: EchoFilter, far: FarEnd, mic: Samples, group: int, adapt
 
 
 @kernel
+def _pace(echo: EchoFilter, group: int, telling: bool) -> tuple[int, int, bool]:
+    """How many frames this one stands for in the main filter and in the scout, and whether to add variance now."""
+    tuning, state, stride = echo.tuning, echo.state[0], echo.tuning.strides[group]
+    turn = state.adapted_frames + group
+    loosening = turn % tuning.interval == 0
+    if state.log_lead > t.HURRY_LOG_LEAD or state.adapted_frames < tuning.start_frames:
+        return 1, 1, loosening
+    main_due, scout_due = turn % stride == 0, (turn + 1) % stride == 0
+    if state.error >= t.RESTING_ERROR * state.mic:
+        return stride * main_due, 1, loosening
+    off_shift = (state.adapted_frames // tuning.shift_frames + group) % t.SHIFTS != 0
+    if off_shift and state.error < tuning.dozing_error * state.mic:
+        return 0, int(stride == 1), False
+    return stride * (main_due and telling), stride * scout_due, loosening
+
+
+@kernel
 def _is_telling(echo: EchoFilter, k: int, clarity: Lanes) -> bool:
     """`clarity` is the far end's power over the error's."""
-    clarity = smaller(clarity, _MAX_CLARITY)
+    clarity, real = smaller(clarity, _MAX_CLARITY), load(echo.real_bins, k)
     usual = follow(echo.means, (_USUAL_CLARITY, k), clarity + TINY_POWER, echo.tuning.levels_step)
-    return bool(total(clarity / usual) > t.TELLING_SHARE * min(echo.bins - k, LANES))
+    return bool(total(real * clarity / usual) > t.TELLING_SHARE * total(real))
 
 
 @kernel

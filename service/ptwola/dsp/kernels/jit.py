@@ -40,7 +40,7 @@ def brief_entry_point(*argument_types: Any) -> Callable[[Function], Function]:
     """An entry point that keeps the GIL. It is compiled at import, once for all arrays that fit `argument_types`."""
 
     def decorate(function: Function) -> Function:
-        dispatcher = numba.njit(**_OPTIONS | {"nogil": False})(function)
+        dispatcher = numba.njit(_nrt=False, **_OPTIONS | {"nogil": False})(function)
         dispatcher._cache = _Cache(function)
         dispatcher.compile(argument_types)
         dispatcher.disable_compile()

@@ -8,7 +8,7 @@ import time
 
 from threadpoolctl import threadpool_limits
 
-from ptwola.api import refusals
+from ptwola.api import heap, refusals
 from ptwola.api.board import Board
 from ptwola.api.logs import log
 from ptwola.dsp.canceller import warm_up
@@ -24,10 +24,11 @@ class Lifecycle:
         """When the drain ends, on the monotonic clock."""
         self.broken = False
 
-    def start(self) -> None:
+    def start(self, reserved_bytes: int) -> None:
         """Warm up in the background, so that health checks are answered meanwhile."""
         # A daemon, so that stopping the service does not wait for the compiler.
-        threading.Thread(target=self._warm_up, args=[asyncio.get_running_loop()], name="warm-up", daemon=True).start()
+        arguments = asyncio.get_running_loop(), reserved_bytes
+        threading.Thread(target=self._warm_up, args=arguments, name="warm-up", daemon=True).start()
 
     def begin_drain(self, seconds: float) -> None:
         self.deadline = time.monotonic() + seconds
@@ -48,11 +49,12 @@ class Lifecycle:
         if not self.warm.is_set() or not all(self._board.per_worker("warm_ups")):
             raise refusals.starting()
 
-    def _warm_up(self, loop: asyncio.AbstractEventLoop) -> None:
+    def _warm_up(self, loop: asyncio.AbstractEventLoop, reserved_bytes: int) -> None:
         started = time.monotonic()
         try:
             warm_up()
             threadpool_limits(1)
+            heap.reserve(reserved_bytes)
         except Exception:
             log("warm_up_failed", logging.ERROR, traceback=True)
             self.broken = True

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
@@ -10,6 +11,7 @@ from ptwola.api.board import Board
 from ptwola.api.jobs import JobQueue
 from ptwola.api.lifecycle import Lifecycle
 from ptwola.api.metrics import ProcessGauge
+from ptwola.api.pacing import StartPacer
 from ptwola.api.settings import Settings
 from ptwola.api.threads import BATCH_NICENESS, STREAM_NICENESS, Threads
 
@@ -34,6 +36,7 @@ class Service:
         )
         self.stream_threads = Threads("streams", _STREAM_THREADS, STREAM_NICENESS)
         self.disk_threads = Threads("disk", _DISK_THREADS, BATCH_NICENESS)
+        self._pacer = StartPacer()
 
     @property
     def idle(self) -> bool:
@@ -42,7 +45,7 @@ class Service:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        self.lifecycle.start()
+        self.lifecycle.start(self.settings.reserved_bytes)
         gauging = asyncio.create_task(self._post_gauges())
         try:
             yield
@@ -66,6 +69,11 @@ class Service:
                 self.board.add("session_cost", -cost)
         finally:
             self.board.add("sessions", -1)
+
+    async def wait_to_start(self) -> None:
+        """For a call that holds its place."""
+        fullness = self.board.own("session_cost") * self.settings.workers / self.settings.total_cost_limit
+        await asyncio.sleep(self._pacer.book(time.monotonic(), fullness))
 
     async def _post_gauges(self) -> None:
         gauge = ProcessGauge(self.board)

@@ -8,8 +8,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 _MIB = 2**20
 _GIB = 2**30
-_SESSIONS_PER_WORKER = 150
-_TOTAL_COST_PER_WORKER = 150
+_SESSIONS_PER_WORKER = 100
+_TOTAL_COST_PER_WORKER = 100
 _JOBS_PER_WORKER = 2
 _ORIGIN = re.compile(r"\*|null|[a-z][a-z0-9+.-]*://[^/\s*]+")
 
@@ -25,6 +25,7 @@ class Settings(BaseSettings):
     port: int = Field(default=8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one")
     workers: int = Field(default=1, ge=1, le=256, description="Processes; use one for each core")
     drain_s: float = Field(default=25, ge=0, description="Time that running work gets after SIGTERM")
+    reserved_bytes: int = Field(default=192 * _MIB, ge=0, description="Memory that each worker keeps ready for calls")
     log_level: Literal["debug", "info", "warning", "error"] = Field(default="info", description="Least level logged")
 
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = Field(

@@ -32,6 +32,7 @@ async def stream(websocket: WebSocket, service: ServiceDep) -> None:
             options, cost = _read_options(dict(websocket.query_params), settings)
             # A full service refuses the handshake, so that a proxy can try another replica.
             with service.session_place(cost):
+                await service.wait_to_start()
                 limits = QueueLimits(settings.max_far_ahead_s, settings.max_state_bytes)
                 session = await service.stream_threads.run(partial(Session, options, limits))
                 await websocket.accept(subprotocol)

@@ -11,6 +11,7 @@ from types import FrameType
 
 import uvicorn
 
+from ptwola.api import heap
 from ptwola.api.app import create_app
 from ptwola.api.board import Board
 from ptwola.api.logs import log
@@ -32,6 +33,7 @@ _KEEP_ALIVE_S = 75
 def run_worker(settings: Settings, listener: socket.socket, board: Board) -> int:
     """Serve until SIGTERM or SIGINT. Returns the exit code."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    heap.keep_freed(settings.reserved_bytes)
     app = create_app(settings, board)
     config = uvicorn.Config(
         app,

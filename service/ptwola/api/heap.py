@@ -1,0 +1,34 @@
+"""Keeps some memory mapped and ready for new calls. It needs glibc, and does nothing elsewhere.
+
+A call touches some 500 fresh pages as it starts. In a virtual machine, those faults can cost as much as a second of
+the call's audio, and they hold up the event loop.
+"""
+
+import ctypes
+import platform
+
+# Parameter numbers from malloc.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_LARGEST_FROM_HEAP_BYTES = 4 * 2**20
+_PIECE_BYTES = 2**20
+_LARGEST_C_INT = 2**31 - 1
+
+
+def keep_freed(size: int) -> None:
+    """Have all threads share one heap, which keeps what is freed. Call it before any thread starts."""
+    if size and _has_glibc():
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_FROM_HEAP_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, min(size + size // 2, _LARGEST_C_INT))
+
+
+def reserve(size: int) -> None:
+    """Write to `size` bytes and free them again."""
+    if _has_glibc():
+        pieces = [b"\1" * _PIECE_BYTES for _ in range(size // _PIECE_BYTES)]
+        pieces.clear()
+
+
+def _has_glibc() -> bool:
+    return platform.libc_ver()[0] == "glibc"

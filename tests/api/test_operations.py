@@ -106,10 +106,11 @@ def test_a_bug_in_a_session_closes_it_with_1011(client, monkeypatch):
 
 
 def test_a_full_disk_is_a_503(client, monkeypatch):
-    def no_space():
+    def no_space(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(tempfile, "TemporaryFile", no_space)
+    monkeypatch.setattr("ptwola.api.scratch._SHARE_OF_RESERVE", 1e-6)
     assert problem_of(client.post("/v1/cancel", files=FILES), 503)["code"] == "no_storage"
 
 
@@ -120,7 +121,7 @@ def test_files_work_with_no_writable_folder(client, monkeypatch):
     wait_until(lambda: client.get("/readyz").is_success)
     monkeypatch.setattr(tempfile, "gettempdir", no_folder)
     assert client.post("/v1/cancel", files=FILES).is_success
-    monkeypatch.setattr("ptwola.api.uploads._MAX_MEMORY_FILE_BYTES", len(FILES["mic"]) // 2)
+    monkeypatch.setattr("ptwola.api.scratch._MAX_MEMORY_FILE_BYTES", len(FILES["mic"]) // 2)
     assert problem_of(client.post("/v1/cancel", files=FILES), 503)["code"] == "no_storage"
 
 

@@ -19,12 +19,12 @@ RATE = 16000
 MIN_ERLE_DB = 20
 START_LIMIT_S = 240
 # Long enough that the service keeps the uploads in its temporary folder and not in memory.
-FAR, MIC = signals.call(40)
+FAR, MIC = signals.call(140)
 
 
 def wav(samples):
     file = io.BytesIO()
-    soundfile.write(file, samples, RATE, format="WAV")
+    soundfile.write(file, samples, RATE, "DOUBLE", format="WAV")
     return file.getvalue()
 
 

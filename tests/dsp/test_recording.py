@@ -12,7 +12,7 @@ def run(far, mic, block=5000, **options):
         samples = signal.astype(np.float32)[:, None]
         return lambda: (samples[start : start + block] for start in range(0, len(samples), block))
 
-    recording = RecordingCanceller(ptwola.CancellerConfig(**options), source(far), source(mic))
+    recording = RecordingCanceller(ptwola.CancellerConfig(**options), source(far), source(mic), charted=True)
     return np.concatenate(list(recording))[:, 0], recording
 
 

@@ -9,7 +9,7 @@ import platform
 
 # Parameter numbers from malloc.h.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_LARGEST_FROM_HEAP_BYTES = 4 * 2**20
+_LARGEST_FROM_HEAP_BYTES = 32 * 2**20
 _PIECE_BYTES = 2**20
 _LARGEST_C_INT = 2**31 - 1
 

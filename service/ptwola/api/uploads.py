@@ -1,11 +1,8 @@
-"""Spooling a multipart upload to files that have no name, and so cannot outlive the request."""
+"""Spooling a multipart upload to files."""
 
-import errno
-import io
-import tempfile
-from contextlib import ExitStack
+from collections.abc import Callable
 from functools import partial
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
@@ -17,28 +14,11 @@ from ptwola.errors import InputError
 
 FIELDS = ("far", "mic", "pair")
 _BATCH_BYTES = 2**20
-_MAX_MEMORY_FILE_BYTES = 64 * 2**20
 _MAX_QUOTED_CHARS = 40
 _HOW_TO_SEND = "send the files `far` and `mic`, or one two-channel file `pair`, as multipart/form-data"
 
 
-class _MemoryFile(io.BytesIO):
-    def write(self, data: Any, /) -> int:
-        if self.tell() + len(data) > _MAX_MEMORY_FILE_BYTES:
-            raise OSError(errno.ENOSPC, "it has no temporary folder, and holds only short files in memory")
-        return super().write(data)
-
-
-def scratch_file(cleanup: ExitStack) -> BinaryIO:
-    """A file in the temporary folder, or in memory where no folder can be written."""
-    try:
-        tempfile.gettempdir()
-    except FileNotFoundError:
-        return cleanup.enter_context(_MemoryFile())
-    return cleanup.enter_context(tempfile.TemporaryFile())
-
-
-async def read_files(request: Request, threads: Threads, cleanup: ExitStack) -> dict[str, BinaryIO]:
+async def read_files(request: Request, threads: Threads, new_file: Callable[[], BinaryIO]) -> dict[str, BinaryIO]:
     """The uploaded files by field, rewound. Their names and declared types are ignored."""
     media_type, parameters = parse_options_header(request.headers.get("content-type", ""))
     if media_type.lower() != b"multipart/form-data":
@@ -46,7 +26,7 @@ async def read_files(request: Request, threads: Threads, cleanup: ExitStack) -> 
     if not parameters.get(b"boundary"):
         raise _malformed("Content-Type names no boundary")
     try:
-        form = _Form(parameters[b"boundary"], cleanup)
+        form = _Form(parameters[b"boundary"], new_file)
         batch: list[bytes] = []
         size = 0
         async for chunk in request.stream():
@@ -61,8 +41,8 @@ async def read_files(request: Request, threads: Threads, cleanup: ExitStack) -> 
 
 
 class _Form:
-    def __init__(self, boundary: bytes, cleanup: ExitStack) -> None:
-        self._cleanup = cleanup
+    def __init__(self, boundary: bytes, new_file: Callable[[], BinaryIO]) -> None:
+        self._new_file = new_file
         self._files: dict[str, BinaryIO] = {}
         self._header_name, self._header_value = bytearray(), bytearray()
         self._field = ""
@@ -102,7 +82,7 @@ class _Form:
             raise InputError("unknown_field", f"unknown form field {quoted}; {_HOW_TO_SEND}, and options in the query")
         if self._field in self._files:
             raise InputError("duplicate_field", f"{self._field}: sent twice; send one file in each field")
-        self._files[self._field] = scratch_file(self._cleanup)
+        self._files[self._field] = self._new_file()
 
     def _write(self, data: bytes, start: int, end: int) -> None:
         self._files[self._field].write(memoryview(data)[start:end])

@@ -25,12 +25,20 @@ class RecordingCanceller:
     With `causal` or the paper preset, that is what a stream gives. Otherwise the sources are read several times.
     """
 
-    def __init__(self, config: CancellerConfig, far: BlockSource, mic: BlockSource, *, causal: bool = False) -> None:
-        self._plan, self._far, self._mic = config.plan, far, mic
+    def __init__(
+        self,
+        config: CancellerConfig,
+        far: BlockSource,
+        mic: BlockSource,
+        *,
+        causal: bool = False,
+        charted: bool = False,
+    ) -> None:
+        self._plan, self._far, self._mic, self._charted = config.plan, far, mic, charted
         self._causal = causal or config.preset == "paper"
         self.summary = Stats()
         self.course: list[tuple[float, Stats]] = []
-        """Seconds, and the stats then. Long recordings get fewer points a second."""
+        """If `charted`: seconds, and the stats then. Long recordings get fewer points a second."""
 
     def __iter__(self) -> Iterator[Samples]:
         plan = self._plan
@@ -43,7 +51,7 @@ class RecordingCanceller:
         while len(block := mic.take(size)):
             yield driver.process(far.take_padded(len(block)), block)
             done += len(block)
-            if done % spacing == 0:
+            if self._charted and done % spacing == 0:
                 self.course.append((done / plan.sample_rate, driver.stats(whole_call=False)))
             if len(self.course) == _MOST_POINTS:
                 self.course, spacing = self.course[1::2], 2 * spacing

@@ -27,12 +27,14 @@ def cancel_files(
     *,
     causal: bool = False,
     format: FileFormat = "wav",
+    course: bool = True,
     limits: FileLimits = _NO_LIMITS,
     checkpoint: Callable[[], None] = lambda: None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Report:
     """Write the cleaned microphone to the empty, seekable `output`, with the microphone's rate, length and channels.
 
+    Without `course` the report's course stays empty, which saves a tenth of the time.
     `checkpoint` is called between blocks, and may raise to stop the job. `progress` gets the share that is done.
     Raises `InputError` for files or options that cannot be used; `output` is then incomplete.
     """
@@ -46,7 +48,7 @@ def cancel_files(
     encoding = choose_encoding(format, source.subtype, source.sample_rate, mic.file_channels, max_frames)
     if next(source.blocks(), None) is None:
         raise InputError("empty_audio", f"{source.field}: the file has a header but no samples. Check the recorder")
-    canceller = RecordingCanceller(config, far.blocks, mic.blocks, causal=causal)
+    canceller = RecordingCanceller(config, far.blocks, mic.blocks, causal=causal, charted=course)
 
     def cleaned() -> Iterator[Block]:
         done = 0

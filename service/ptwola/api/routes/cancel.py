@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from functools import partial
 from typing import Annotated, Any, BinaryIO, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -13,8 +14,9 @@ from ptwola.api.jobs import Checkpoint
 from ptwola.api.logs import log
 from ptwola.api.metrics import count_erle
 from ptwola.api.replies import FileReply, wants_json
+from ptwola.api.scratch import scratch_file
 from ptwola.api.service import Service
-from ptwola.api.uploads import read_files, scratch_file
+from ptwola.api.uploads import read_files
 from ptwola.dsp.config import CancellerOptions
 from ptwola.files.job import FileInputs, FileLimits, Report, cancel_files
 
@@ -75,9 +77,10 @@ async def cancel(request: Request, query: Annotated[CancelQuery, Query()], servi
     ```
     """
     cleanup = ExitStack()
+    new_file = partial(scratch_file, service, cleanup)
     try:
-        files = await read_files(request, service.disk_threads, cleanup)
-        output = scratch_file(cleanup)
+        files = await read_files(request, service.disk_threads, new_file)
+        output = new_file()
         report = await _run_job(request, service, FileInputs(**files, far_channel=query.far_channel), output, query)
         return FileReply(
             output,
@@ -85,7 +88,7 @@ async def cancel(request: Request, query: Annotated[CancelQuery, Query()], servi
             cleanup.pop_all(),
             media_type=f"audio/{query.format}",
             headers=_headers(report),
-            report=report.model_dump_json() if wants_json(request.headers.get("accept", "")) else None,
+            report=report.model_dump_json() if _wants_report(request) else None,
         )
     except OSError as error:
         raise refusals.no_storage(error) from error
@@ -107,7 +110,14 @@ async def _run_job(
     def work(checkpoint: Checkpoint) -> tuple[Report, float]:
         started = time.thread_time()
         report = cancel_files(
-            inputs, output, query, causal=query.causal, format=query.format, limits=limits, checkpoint=checkpoint
+            inputs,
+            output,
+            query,
+            causal=query.causal,
+            format=query.format,
+            course=_wants_report(request),
+            limits=limits,
+            checkpoint=checkpoint,
         )
         return report, time.thread_time() - started
 
@@ -117,6 +127,10 @@ async def _run_job(
     count_erle(service.board, "file", report.erle_db)
     log("file_done", audio_s=round(report.duration_s, 3), erle_db=report.erle_db, warnings=report.warnings)
     return report
+
+
+def _wants_report(request: Request) -> bool:
+    return wants_json(request.headers.get("accept", ""))
 
 
 def _headers(report: Report) -> dict[str, str]:

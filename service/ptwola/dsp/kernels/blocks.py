@@ -1,4 +1,4 @@
-"""Passes over a block of samples on its way in or out. For a 20 ms block, numpy's overhead would be most of the work."""
+"""Passes over a block of samples on its way in or out. For 20 ms, numpy's overhead would be most of the work."""
 
 import numpy as np
 from numba import types

@@ -3,9 +3,6 @@
 import math
 from typing import NamedTuple
 
-from numba import types
-from numba.experimental import structref
-
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, STEP_S
 from ptwola.dsp.kernels.activity import Activity, new_activity, observe
@@ -15,6 +12,7 @@ from ptwola.dsp.kernels.dc_bypass import DcBypass, new_dc_bypass, put_back, take
 from ptwola.dsp.kernels.echo_filter import LINEAR, EchoFilter, filter_frame, new_echo_filter
 from ptwola.dsp.kernels.far_end import FarEnd, advance, new_far_end, newest_power
 from ptwola.dsp.kernels.features import SMOOTH_LINEAR, Features, measure, new_features
+from ptwola.dsp.kernels.handle import Handle, borrow
 from ptwola.dsp.kernels.jit import entry_point, kernel
 from ptwola.dsp.kernels.lanes import LANES, load, splat, store, total, zeros
 from ptwola.dsp.kernels.meters import Meters, add_frame, new_meters, take_means
@@ -95,18 +93,6 @@ def new_pipeline(plan: Plan, *, hindsight: bool = False) -> Pipeline:
     )
 
 
-@structref.register
-class _HandleType(types.StructRef):  # type: ignore[misc]
-    pass
-
-
-class Handle(structref.StructRefProxy):  # type: ignore[misc]
-    """A pipeline behind one pointer. Passed as a tuple, its hundred arrays would be unpacked on every call."""
-
-
-structref.define_proxy(Handle, _HandleType, ["pipeline"])
-
-
 @entry_point
 def new_handle(pipeline: Pipeline) -> Handle:
     return Handle(pipeline)
@@ -121,13 +107,14 @@ def run(
     It stops early where `steer` leaves steps to Python, and returns the frames done and those steps. With an empty
     `out` the frames are a replay: the filter's past frames are read anew, it adapts, and that is all.
     """
-    return _run(handle.pipeline, far, mic, start, frames, out, longest)
+    return _run(handle, far, mic, start, frames, out, longest)
 
 
 @kernel
 def _run(
-    p: Pipeline, far: Samples, mic: Samples, start: int, frames: int, out: Samples, longest: int
+    handle: Handle, far: Samples, mic: Samples, start: int, frames: int, out: Samples, longest: int
 ) -> tuple[int, int]:
+    p: Pipeline = borrow(handle)
     controls, learn_only = p.steering.controls[0], len(out) == 0
     first = 1 - p.far.ring_frames if learn_only else 0
     controls.delay += first * p.hop * controls.drift

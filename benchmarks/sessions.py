@@ -18,13 +18,14 @@ import psutil
 import uvloop
 from websockets.asyncio.client import connect
 
-from benchmarks.material import make_call
+from benchmarks.material import LOUDSPEAKERS, make_call
 
 _RATE = 16_000
 _SECONDS = 15
 _MESSAGE_SAMPLES = 320
 _MESSAGE_S = _MESSAGE_SAMPLES / _RATE
 _START_UP_S = 180
+_DEFAULT_LIMIT = 100
 
 
 @contextlib.contextmanager
@@ -33,7 +34,8 @@ def service(core: int, sessions: int) -> Iterator[tuple[int, psutil.Process]]:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     command = ["taskset", "-c", str(core), str(Path(sys.executable).with_name("ptwola")), "serve", "--port", str(port)]
-    settings = {"PTWOLA_HOST": "127.0.0.1", "PTWOLA_MAX_SESSIONS": str(sessions), "PTWOLA_DRAIN_S": "0"}
+    settings = {"PTWOLA_HOST": "127.0.0.1", "PTWOLA_DRAIN_S": "0"}
+    settings |= dict.fromkeys(("PTWOLA_MAX_SESSIONS", "PTWOLA_MAX_TOTAL_COST"), str(max(sessions, _DEFAULT_LIMIT)))
     with subprocess.Popen(
         command, env=os.environ | settings, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as run:
@@ -84,9 +86,10 @@ async def load(port: int, server: psutil.Process, messages: list[bytes], session
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, help="a folder of speech files")
-    parser.add_argument("--sessions", type=int, nargs="+", default=[40, 80, 100, 120])
+    parser.add_argument("--sessions", type=int, nargs="+", default=[40, 60, 80, 100])
+    parser.add_argument("--loudspeaker", choices=LOUDSPEAKERS, default="clean")
     args = parser.parse_args()
-    far, mic = make_call(args.speech, _SECONDS, _RATE)
+    far, mic = make_call(args.speech, _SECONDS, _RATE, args.loudspeaker)
     pcm = (np.stack([mic, far], axis=1).clip(-1, 1) * 32767).astype("<i2").reshape(-1, 2 * _MESSAGE_SAMPLES)
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, cores[-1:])

@@ -2,6 +2,7 @@
 
 import argparse
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numba
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import ptwola
 from benchmarks import peers
-from benchmarks.material import cpu_seconds, make_call
+from benchmarks.material import LOUDSPEAKERS, cpu_seconds, cpu_seconds_each, make_call
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.kernels import kalman
 from ptwola.dsp.kernels.lanes import LANES, aligned, load, splat, store, zeros
@@ -33,11 +34,15 @@ def against_peers(speech: Path) -> None:
     }
     if "WebRTC AEC3" in systems:
         systems["of that, its Python binding"] = partial(peers.webrtc, cancelling=False)
-    calls = {rate: make_call(speech, _SECONDS, rate) for rate in _RATES}
-    print("| CPU ms per second of audio | 16 kHz | 48 kHz |\n| --- | ---: | ---: |")
-    for name, system in systems.items():
-        costs = (1000 * cpu_seconds(partial(system, *calls[rate], rate)) / _SECONDS for rate in _RATES)
-        print(f"| {name} |", " | ".join(f"{cost:.1f}" for cost in costs), "|", flush=True)
+    cases = list(product(_RATES, LOUDSPEAKERS))
+    columns = []
+    for rate, loudspeaker in cases:
+        far, mic = make_call(speech, _SECONDS, rate, loudspeaker)
+        columns.append(cpu_seconds_each([partial(system, far, mic, rate) for system in systems.values()]))
+    heads = " | ".join(f"{rate // 1000} kHz, {loudspeaker}" for rate, loudspeaker in cases)
+    print(f"| CPU ms per second of audio | {heads} |\n| --- |" + " ---: |" * len(cases))
+    for name, *costs in zip(systems, *columns, strict=True):
+        print(f"| {name} |", " | ".join(f"{1000 * cost / _SECONDS:.1f}" for cost in costs), "|", flush=True)
 
 
 def _multiply_add(values: Samples, rounds: int) -> None:

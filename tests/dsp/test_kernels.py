@@ -25,7 +25,7 @@ def there_and_back(plan, samples, spectrum):
     transform.inverse(plan, spectrum)
 
 
-@pytest.mark.parametrize("size", [4, 6, 34, 160, 200, 320, 880, 882, 960, 1024])
+@pytest.mark.parametrize("size", [4, 6, 32, 34, 64, 96, 160, 200, 320, 880, 882, 960, 1024])
 def test_the_transform_is_the_dft(size):
     plan, samples = transform.new_transform(size), np.random.default_rng(size).standard_normal(size)
     spectrum = zeros(2, transform.spectrum_width(size))
@@ -88,13 +88,13 @@ def test_the_compiled_filters_follow_the_numpy_reference(options):
         assert ratio_db(np.abs(expected[part]), np.abs(compiled[part] - expected[part])) > 40
 
 
-@pytest.mark.parametrize("suppression", ["off", "moderate"])
-def test_the_compiled_filters_rest_as_the_numpy_reference_does(suppression):
-    plan, far = CancellerConfig(suppression=suppression, tail_ms=60).plan, talk(2.5).astype(np.float32)
+@pytest.mark.parametrize(("background", "least_left", "most_left"), [(2e-3, 0.003, 0.01), (1e-4, 0, 0.002)])
+def test_the_compiled_filters_rest_and_doze_as_the_numpy_reference_does(background, least_left, most_left):
+    plan, far = CancellerConfig(tail_ms=60).plan, talk(2.5).astype(np.float32)
     far += noise(len(far), 3e-3, seed=1).astype(np.float32)
-    mic = (echo_of(far, delay_ms=8, t60_s=0.03) + noise(len(far))).astype(np.float32)
+    mic = (echo_of(far, delay_ms=8, t60_s=0.03) + noise(len(far), background)).astype(np.float32)
     compiled, expected, state = errors_of_both(plan, far[None], mic)
-    assert state.error < 0.002 * state.mic
+    assert least_left < state.error / state.mic < most_left
     assert ratio_db(np.abs(expected[-200:]), np.abs(compiled[-200:] - expected[-200:])) > 35
 
 

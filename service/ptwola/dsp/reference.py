@@ -83,7 +83,7 @@ class _Group:
         noises = noises + np.array([[t.MAIN_SUDDEN_SHARE], [t.SCOUT_SUDDEN_SHARE]]) * (powers - noises)
         starting, turn = frame < tuning.start_frames, frame + self._index
         hurried = starting or log_lead > t.HURRY_LOG_LEAD
-        resting = not hurried and left < t.RESTING_ERROR
+        resting = not hurried and left < tuning.resting_error
         off_shift = (frame // tuning.shift_frames + self._index) % t.SHIFTS != 0
         dozing = resting and off_shift and left < tuning.dozing_error
         stride = 1 if hurried else tuning.strides[self._index]

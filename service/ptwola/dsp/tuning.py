@@ -23,12 +23,12 @@ _NOISE_PER_OVERLAP = 0.5
 _EVERY_FRAME_BELOW_HZ = 1600
 _HALF_OVERLAP_BELOW_HZ = 8000
 HURRY_LOG_LEAD = 0.3
-# A filter whose error is this far below the microphone rests: it learns only from frames whose far end stands out
-# from the error by at least this share of the usual. That saves two updates in five, and costs about 0.2 dB.
-RESTING_ERROR = 0.01
+# With the suppressor on, a filter whose error is this far below the microphone rests: it learns only from frames whose
+# far end stands out from the error by at least this share of the usual. That saves two updates in five.
+_RESTING_ERROR = 0.01
 TELLING_SHARE = 0.7
-# Further down, and with the suppressor to hide the 1 dB it costs, groups take turns to learn at all. Most covariances
-# then stay in main memory for a whole message, and among many calls, fetching them is what takes the time.
+# Further down, groups take turns to learn at all. Most covariances then stay in main memory for a whole message, and
+# among many calls, fetching them is what takes the time.
 _DOZING_ERROR = 0.003
 _SHIFT_S = 0.04
 SHIFTS = 3
@@ -77,6 +77,7 @@ class Tuning(NamedTuple):
     scout_noise: float
     interval: int  # frames between two additions of variance
     start_frames: int
+    resting_error: float
     dozing_error: float
     shift_frames: int
     own: float
@@ -116,6 +117,7 @@ def tune(plan: Plan) -> Tuning:
         scout_noise=noise / 2,
         interval=interval,
         start_frames=plan.frames(_START_S),
+        resting_error=0.0 if plan.suppression == "off" else _RESTING_ERROR,
         dozing_error=0.0 if plan.suppression == "off" else _DOZING_ERROR,
         shift_frames=plan.frames(_SHIFT_S),
         own=_OWN_PER_S * seconds,

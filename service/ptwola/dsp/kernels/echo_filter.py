@@ -166,7 +166,7 @@ def _pace(echo: EchoFilter, group: int, telling: bool) -> tuple[int, int, bool]:
     if state.log_lead > t.HURRY_LOG_LEAD or state.adapted_frames < tuning.start_frames:
         return 1, 1, loosening
     main_due, scout_due = turn % stride == 0, (turn + 1) % stride == 0
-    if state.error >= t.RESTING_ERROR * state.mic:
+    if state.error >= tuning.resting_error * state.mic:
         return stride * main_due, 1, loosening
     off_shift = (state.adapted_frames // tuning.shift_frames + group) % t.SHIFTS != 0
     if off_shift and state.error < tuning.dozing_error * state.mic:

@@ -68,8 +68,15 @@ def forward(plan: Transform, samples: Samples, spectrum: Samples) -> None:
             a, b = load(middle, (column, part)), load(middle, (columns - column, part))
             store(middle, (columns - column, part), a - b)
             store(middle, (column, part), a + b)
-    for block in range(0, columns // 2 + 1, 3):
-        _transform_blocks(plan, block, spectrum)
+    last = columns // 4 if _has_mirror(plan) else columns // 2
+    for block in range(0, last + 1, 3):
+        _transform_blocks(plan, block, last, spectrum)
+
+
+@kernel
+def _has_mirror(plan: Transform) -> bool:
+    """With fewer than 16 rows, each block overwrites the start of the next, so they must be stored in order."""
+    return len(plan.row_dft) == LANES and len(plan.twiddles) % 2 == 0
 
 
 @kernel
@@ -101,19 +108,27 @@ def _store_column(plan: Transform, column: int, sums: Pair) -> None:
 
 
 @kernel
-def _transform_blocks(plan: Transform, first: int, spectrum: Samples) -> None:
+def _transform_blocks(plan: Transform, first: int, last: int, spectrum: Samples) -> None:
+    blocks, nothing = (first, min(first + 1, last), min(first + 2, last)), splat(0)
+    of_even = _sum_columns(plan, blocks, 2, (load(plan.middle, (0, RE)), load(plan.middle, (0, IM)), nothing, nothing))
+    of_odd = _sum_columns(plan, blocks, 1, (nothing, nothing, nothing, nothing))
+    _store_mirrored(plan, blocks[0], of_even[0], of_odd[0], spectrum)
+    _store_mirrored(plan, blocks[1], of_even[1], of_odd[1], spectrum)
+    _store_mirrored(plan, blocks[2], of_even[2], of_odd[2], spectrum)
+
+
+@kernel
+def _sum_columns(plan: Transform, blocks: tuple[int, int, int], first: int, start: _Sums) -> tuple[_Sums, _Sums, _Sums]:
+    """Each block's sums over every second column."""
     columns, middle = len(plan.twiddles), plan.middle
-    second, third = min(first + 1, columns // 2), min(first + 2, columns // 2)
-    a = b = c = (load(middle, (0, RE)), load(middle, (0, IM)), splat(0), splat(0))
-    for column in range(1, columns // 2 + 1):
+    a = b = c = start
+    for column in range(first, columns // 2 + 1, 2):
         even = load(middle, (column, RE)), load(middle, (column, IM))
         odd = load(middle, (columns - column, RE)), load(middle, (columns - column, IM))
-        a = _add_column(a, plan, first, column, even, odd)
-        b = _add_column(b, plan, second, column, even, odd)
-        c = _add_column(c, plan, third, column, even, odd)
-    _store_block(plan, first, a, spectrum)
-    _store_block(plan, second, b, spectrum)
-    _store_block(plan, third, c, spectrum)
+        a = _add_column(a, plan, blocks[0], column, even, odd)
+        b = _add_column(b, plan, blocks[1], column, even, odd)
+        c = _add_column(c, plan, blocks[2], column, even, odd)
+    return a, b, c
 
 
 @kernel
@@ -124,10 +139,19 @@ def _add_column(sums: _Sums, plan: Transform, block: int, column: int, even: Pai
 
 
 @kernel
-def _store_block(plan: Transform, block: int, sums: _Sums, spectrum: Samples) -> None:
+def _store_mirrored(plan: Transform, block: int, a: _Sums, b: _Sums, spectrum: Samples) -> None:
+    """The block as far below Nyquist's has the same terms, but for the signs of the sines and of the odd columns."""
+    _store_block(plan, block, a[0] + b[0] - a[3] - b[3], a[1] + b[1] + a[2] + b[2], spectrum)
+    if _has_mirror(plan):
+        mirror = len(plan.twiddles) // 2 - block
+        _store_block(plan, mirror, a[0] - b[0] + a[3] - b[3], a[1] - b[1] - a[2] + b[2], spectrum)
+
+
+@kernel
+def _store_block(plan: Transform, block: int, re: Lanes, im: Lanes, spectrum: Samples) -> None:
     k = block * len(plan.row_dft)
-    store(spectrum, (0, k), (sums[0] - sums[3]) * load(plan.mask, k))
-    store(spectrum, (1, k), (sums[1] + sums[2]) * load(plan.mask, k))
+    store(spectrum, (0, k), re * load(plan.mask, k))
+    store(spectrum, (1, k), im * load(plan.mask, k))
 
 
 @kernel

@@ -30,6 +30,14 @@ def chunks(calls: list[np.ndarray], rng: np.random.Generator) -> Iterator[tuple[
         lanes, first = [lane[_CHUNK_STEPS:] for lane in lanes], False
 
 
+def meet_halfway(model: Model, path: Path) -> None:
+    """Long training learns its few voices too well. The mean with earlier weights is kinder to those it never heard."""
+    earlier = Model()
+    restore(earlier.layers(), path)
+    for own, other in zip(model.parameters(), earlier.parameters(), strict=True):
+        own.data.lerp_(other.data, 0.5)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", type=Path)
@@ -64,6 +72,8 @@ def main() -> None:
         if (update + 1) % 500 == 0:
             print(update + 1, 1000 * np.mean(recent[-500:], axis=0), flush=True)
             save(model.layers(), args.weights)
+    if args.start:
+        meet_halfway(model, args.start)
     save(model.layers(), args.weights)
 
 

@@ -9,10 +9,13 @@ import torch
 from torch import Tensor, nn
 
 from training.examples import FEATURES
-from training.model import UNITS, Model, Review, loss, restore, save
+from training.model import UNITS, Model, Review, loss, near_talks, restore, save
 
 _BATCH_CALLS = 6
 _LEARNING_RATE = 1e-2
+# Hindsight can tell a pause between words from a stretch with no near speech, where echo can go at little risk.
+_NEARBY_STEPS = 20
+_NO_SPEECH_NEARBY_WEIGHT = 5.0
 
 
 def judged_calls(model: Model, folder: Path) -> Iterator[tuple[np.ndarray, Tensor]]:
@@ -23,6 +26,11 @@ def judged_calls(model: Model, folder: Path) -> Iterator[tuple[np.ndarray, Tenso
         with torch.no_grad():
             log_odds, _ = model(features, torch.zeros(1, len(calls), UNITS))
         yield from zip(calls, log_odds.transpose(0, 1), strict=True)
+
+
+def leak_weights(rows: Tensor) -> Tensor:
+    nearby = nn.functional.max_pool1d(near_talks(rows).float().T, 2 * _NEARBY_STEPS + 1, 1, _NEARBY_STEPS).T
+    return nearby + _NO_SPEECH_NEARBY_WEIGHT * (1 - nearby)
 
 
 def main() -> None:
@@ -41,9 +49,10 @@ def main() -> None:
         optimiser.zero_grad()
         for index in rng.integers(len(calls), size=_BATCH_CALLS):
             rows, log_odds = torch.from_numpy(calls[index][0].astype(np.float32)), calls[index][1]
-            damage, leak = loss(review(rows[:, :FEATURES], log_odds), rows)
+            weights = leak_weights(rows)
+            damage, leak = loss(review(rows[:, :FEATURES], log_odds), rows, weights)
             (100 * (damage + leak)).backward()
-            recent.append([value.item() for value in (*loss(log_odds, rows), damage, leak)])
+            recent.append([value.item() for value in (*loss(log_odds, rows, weights), damage, leak)])
         nn.utils.clip_grad_norm_(review.parameters(), 1)
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - update / args.updates)
         optimiser.step()

@@ -17,6 +17,7 @@ _REVIEW_UNITS = 32
 _ECHO_FOUND, _UNHEARD = BAND_FEATURES * BANDS, BAND_FEATURES * BANDS + 1
 _GREETING_WEIGHT = 2.0  # before the delay is known, a voice agent hearing itself is the worse mistake
 _NOISE_WEIGHT = 0.005  # comfort noise stands in for the background
+_AUDIBLE_SPEECH = 1e-3  # of the near talker's usual power
 _ALONE_WEIGHT = 6.0  # echo with no near speech over it is what callers notice most
 
 
@@ -75,7 +76,11 @@ def restore(layers: Layers, path: Path) -> None:
             bias.data.copy_(matrix[-1])
 
 
-def loss(log_odds: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
+def near_talks(rows: Tensor) -> Tensor:
+    return rows[..., FEATURES : FEATURES + BANDS].exp2().sum(-1, keepdim=True) >= _AUDIBLE_SPEECH
+
+
+def loss(log_odds: Tensor, rows: Tensor, leak_weight: Tensor | float = 1) -> tuple[Tensor, Tensor]:
     """Loudness taken from the near talker, and loudness added by the echo that is left over what masks it."""
     speech, noise, residual = rows[..., FEATURES:-2].exp2().split(BANDS, -1)
     echo_level, real = rows[..., -2:-1].exp2(), rows[..., -1:]
@@ -84,6 +89,6 @@ def loss(log_odds: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
     reference = echo_level.pow(0.7)
     mask = (0.1 * speech + 0.03 * noise) / reference + 1e-8
     leak = ((gain.square() * residual / reference + mask).pow(0.175) - mask.pow(0.175)).square()
-    alone = 1 + (_ALONE_WEIGHT - 1) * (speech.sum(-1, keepdim=True) < 1e-3)
+    alone = 1 + (_ALONE_WEIGHT - 1) * ~near_talks(rows)
     greeting = 1 + (_GREETING_WEIGHT - 1) * (1 - rows[..., _ECHO_FOUND, None]) * (rows[..., _UNHEARD, None] < 0.6)
-    return (damage * real).mean(), (leak * alone * greeting * real).mean()
+    return (damage * real).mean(), (leak_weight * leak * alone * greeting * real).mean()

@@ -15,7 +15,7 @@ from ptwola.dsp.kernels.vectormath import clamp, for_multiply, multiply, sigmoid
 from ptwola.dsp.plan import Plan
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
-_LEVELS = {"off": (0.0, 0.0), "low": (1.5, 1.0), "moderate": (0.0, 0.2), "high": (-1.5, 0.1)}
+_LEVELS = {"off": (0.0, 0.0), "low": (1.0, 1.0), "moderate": (-0.5, 0.2), "high": (-2.0, 0.1)}
 # A sigmoid never quite reaches 1. Stretching it lets a clean band through untouched.
 _STRETCH = 1.01
 _BANDS_ABOVE_MODEL = 4  # the top bands, whose mean gain serves all higher frequencies

@@ -15,7 +15,7 @@ _BATCH_CALLS = 6
 _LEARNING_RATE = 1e-2
 # Hindsight can tell a pause between words from a stretch with no near speech, where echo can go at little risk.
 _NEARBY_STEPS = 20
-_NO_SPEECH_NEARBY_WEIGHT = 5.0
+_NO_SPEECH_NEARBY_WEIGHT = 10.0
 
 
 def judged_calls(model: Model, folder: Path) -> Iterator[tuple[np.ndarray, Tensor]]:

@@ -27,6 +27,14 @@ def test_the_filter_is_converged_from_the_first_sample():
     assert erle(mic, ptwola.cancel(far, mic, RATE, suppression="off"), 0, 0.6) > 28
 
 
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_a_start_in_mid_echo_is_suppressed_but_a_first_word_is_kept(seed):
+    far, mic = (signal[RATE // 2 :] for signal in call(9, seed=seed, delay_ms=200))
+    assert erle(mic, ptwola.cancel(far, mic, RATE), 0, 0.3) > 20
+    near = only(talk(8.5, seed=seed + 20, level=0.025), 0, 0.8)
+    assert near_sdr(near, ptwola.cancel(far, mic + near, RATE), 0.3, 0.8) > 7
+
+
 def test_it_starts_with_the_room_as_it_first_was():
     far = talk(10)
     mic = switched(echo_of(far), echo_of(far, delay_ms=64, seed=3), 5) + noise(len(far))

@@ -19,6 +19,7 @@ _REPLAY_S = 0.8
 _LONGEST_DELAY_S = 90
 _STRONGEST_WITHIN_S = 0.05
 _STRONGEST_EVERY_S = 2.0
+_ECHO_ALONE_ERROR = 0.05  # of the microphone
 _NO_OUTPUT = np.empty(0, np.float32)
 
 
@@ -81,6 +82,10 @@ class Channel:
     def restart(self, tape: Tape) -> None:
         """Go on from the start of another tape, with what is known of the room."""
         pipe, controls, search = self.pipeline, self.controls, self._steering.search
+        left = pipe.echo.state[0]
+        if not pipe.monitor.state[0].any_double_talk and left.error < _ECHO_ALONE_ERROR * left.mic:
+            # With no near talker, start as warily as a call does: the first sounds may echo what was never recorded.
+            pipe.network.memory.fill(0)
         waiting = pipe.synthesis.overlap, pipe.review.frames, pipe.review.dc_levels
         for signals in (*waiting, pipe.blend.means, search.past, pipe.echo.scout.weights):
             signals.fill(0)

@@ -48,8 +48,9 @@ def against_peers(speech: Path) -> None:
 def _multiply_add(values: Samples, rounds: int) -> None:
     """Twelve independent chains keep the multiply-add units full."""
     factor = load(values, 0)
-    chains = [load(values, 1 + chain) for chain in range(12)]
-    a, b, c, d, e, f, g, h, i, j, k, m = chains
+    a, b, c, d = load(values, 1), load(values, 2), load(values, 3), load(values, 4)
+    e, f, g, h = load(values, 5), load(values, 6), load(values, 7), load(values, 8)
+    i, j, k, m = load(values, 9), load(values, 10), load(values, 11), load(values, 12)
     for _ in range(rounds):
         a, b, c, d = a * factor + factor, b * factor + factor, c * factor + factor, d * factor + factor
         e, f, g, h = e * factor + factor, f * factor + factor, g * factor + factor, h * factor + factor

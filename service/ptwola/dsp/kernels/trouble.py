@@ -27,7 +27,11 @@ _USUAL_STEP = 0.05
 _ALARM_LOG_LEAD = 0.7
 _AUDIBLE_ECHO = 1e-3  # of its usual power
 
-_STATE = record_type(numbers="usual_echo", counts="ticks good_ticks trouble_ticks failed_rounds times_kept")
+_STATE = record_type(
+    numbers="usual_echo added_power",
+    counts="ticks good_ticks trouble_ticks failed_rounds times_kept",
+    flags="lost_since_look",
+)
 
 
 class KeptPath(NamedTuple):
@@ -67,7 +71,14 @@ def watch(kept: KeptPath, filters: Filters, readings: Readings) -> bool:
             keep(kept, filters)
             now.failed_rounds = 0
     wide = now.trouble_ticks in _WIDE_LOOKS and now.failed_rounds % _ROUNDS_PER_WIDE_ROUND == 0
-    return (wide or now.trouble_ticks in NEAR_LOOKS) and readings.error > _WORTH_A_LOOK * readings.mic
+    # A look costs as much as a quarter second of the call. Near speech raises an alarm for a tick; a step does for
+    # many, or makes the filter add power.
+    now.added_power = readings.error - readings.mic + (now.added_power if now.trouble_ticks > 1 else 0)
+    now.lost_since_look |= lost or now.added_power > 0
+    if not (wide or now.trouble_ticks in NEAR_LOOKS) or readings.error <= _WORTH_A_LOOK * readings.mic:
+        return False
+    looking, now.lost_since_look = now.lost_since_look, False
+    return bool(looking)
 
 
 @kernel

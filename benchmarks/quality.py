@@ -7,47 +7,22 @@ who talks: farend, doubletalk or nearend. A pair with NAME_near.wav, the clean n
 import argparse
 import logging
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import soundfile
 from pesq import pesq
 from scipy import signal
 from speechmos import aecmos
 
 import ptwola
 from benchmarks import peers
+from benchmarks.pairs import Pair, load_pairs
 from ptwola.dsp.arrays import Reals
 
 COLUMNS = ("far ERLE, dB", "far: echo", "both: echo", "both: speech", "near: speech", "mixed PESQ")
-_TALK_TYPES = {"doubletalk": "dt", "farend": "st", "nearend": "nst"}
 _ERLE_ABOVE_HZ = 200  # so that a high-pass filter earns nothing
 _LONG_CLIP_LEAD_IN_S = 15
-
-
-@dataclass(frozen=True)
-class Pair:
-    name: str
-    talk: str | None
-    rate: int
-    far: Reals
-    mic: Reals
-    near: Reals | None
-
-
-def load(path: Path) -> Pair:
-    def beside(*roles: str) -> Reals | None:
-        paths = (path.with_name(path.name.replace("_mic.", f"_{role}.")) for role in roles)
-        return next((soundfile.read(other)[0] for other in paths if other.exists()), None)
-
-    (mic, rate), far, near = soundfile.read(path), beside("lpb", "far"), beside("near")
-    if far is None:
-        raise SystemExit(f"{path}: no _lpb or _far file beside it")
-    length = min(len(far), len(mic))
-    talk = next((code for word, code in _TALK_TYPES.items() if word in f"{path.parent.name}/{path.name}"), None)
-    return Pair(path.name, talk, rate, far[:length], mic[:length], None if near is None else near[:length])
 
 
 def score(pair: Pair, out: Reals) -> dict[str, float]:
@@ -86,9 +61,7 @@ def main() -> None:
     parser.add_argument("--clips", action="store_true", help="print every clip's scores too")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
-    pairs = [load(path) for path in sorted(args.folder.rglob("*_mic.wav"))]
-    if not pairs:
-        parser.error(f"no *_mic.wav under {args.folder}")
+    pairs = load_pairs(args.folder)
     print("| |", " | ".join(COLUMNS), "|\n| --- |" + " ---: |" * len(COLUMNS))
     for name, system in systems().items():
         scores = defaultdict(list)

@@ -93,7 +93,8 @@ def main() -> None:
     pcm = (np.stack([mic, far], axis=1).clip(-1, 1) * 32767).astype("<i2").reshape(-1, 2 * _MESSAGE_SAMPLES)
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, cores[-1:])
-    print("| sessions | median reply, ms | 99th percentile, ms | CPU ms per audio second | MB | MB a session |")
+    # The service's reserve hides a session's memory. PTWOLA_RESERVED_BYTES=0 shows it.
+    print("| sessions | median reply, ms | 99th percentile, ms | CPU ms per audio second | MB | MB added a session |")
     print("|" + " ---: |" * 6)
     for sessions in args.sessions:
         with service(cores[0], sessions) as (port, server):

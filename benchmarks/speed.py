@@ -2,7 +2,6 @@
 
 import argparse
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numba
@@ -12,7 +11,8 @@ from threadpoolctl import threadpool_limits
 import ptwola
 from benchmarks import peers
 from benchmarks.material import LOUDSPEAKERS, cpu_seconds, cpu_seconds_each, make_call
-from ptwola.dsp.arrays import Samples
+from benchmarks.pairs import Pair, load_pairs
+from ptwola.dsp.arrays import Reals, Samples
 from ptwola.dsp.kernels import kalman
 from ptwola.dsp.kernels.lanes import LANES, aligned, load, splat, store, zeros
 from ptwola.dsp.regressors import Regressors
@@ -25,7 +25,7 @@ _RATES = (16_000, 48_000)
 _MULTIPLY_ADDS_PER_ENTRY = 12
 
 
-def against_peers(speech: Path) -> None:
+def against_peers(speech: Path, pairs: list[Pair]) -> None:
     systems: dict[str, peers.Canceller] = {
         "ptwola live, default": partial(ptwola.cancel, causal=True),
         "ptwola live, `suppression=off`": partial(ptwola.cancel, causal=True, suppression="off"),
@@ -34,15 +34,23 @@ def against_peers(speech: Path) -> None:
     }
     if "WebRTC AEC3" in systems:
         systems["of that, its Python binding"] = partial(peers.webrtc, cancelling=False)
-    cases = list(product(_RATES, LOUDSPEAKERS))
-    columns = []
-    for rate, loudspeaker in cases:
-        far, mic = make_call(speech, _SECONDS, rate, loudspeaker)
-        columns.append(cpu_seconds_each([partial(system, far, mic, rate) for system in systems.values()]))
-    heads = " | ".join(f"{rate // 1000} kHz, {loudspeaker}" for rate, loudspeaker in cases)
-    print(f"| CPU ms per second of audio | {heads} |\n| --- |" + " ---: |" * len(cases))
-    for name, *costs in zip(systems, *columns, strict=True):
-        print(f"| {name} |", " | ".join(f"{1000 * cost / _SECONDS:.1f}" for cost in costs), "|", flush=True)
+    columns = {}
+    for rate in _RATES:
+        cases = {name: [make_call(speech, _SECONDS, rate, name)] for name in LOUDSPEAKERS}
+        if with_echo := [(pair.far, pair.mic) for pair in pairs if pair.rate == rate and pair.talk in ("st", "dt")]:
+            cases["recorded"] = with_echo
+        for name, calls in cases.items():
+            costs = cpu_seconds_each([partial(_cancel_all, system, calls, rate) for system in systems.values()])
+            seconds = sum(len(mic) for _, mic in calls) / rate
+            columns[f"{rate // 1000} kHz, {name}"] = [1000 * cost / seconds for cost in costs]
+    print(f"| CPU ms per second of audio | {' | '.join(columns)} |\n| --- |" + " ---: |" * len(columns))
+    for name, *costs in zip(systems, *columns.values(), strict=True):
+        print(f"| {name} |", " | ".join(f"{cost:.1f}" for cost in costs), "|", flush=True)
+
+
+def _cancel_all(system: peers.Canceller, calls: list[tuple[Reals, Reals]], rate: int) -> None:
+    for far, mic in calls:
+        system(far, mic, rate)
 
 
 def _multiply_add(values: Samples, rounds: int) -> None:
@@ -97,9 +105,10 @@ def structures() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, help="a folder of speech files")
-    speech = parser.parse_args().speech
+    parser.add_argument("--pairs", type=Path, help="a folder of recorded pairs, to time as well")
+    args = parser.parse_args()
     with threadpool_limits(1):
-        against_peers(speech)
+        against_peers(args.speech, load_pairs(args.pairs) if args.pairs else [])
         against_peak()
         structures()
 

@@ -21,15 +21,16 @@ from tests.signals import call, echo_of, noise, ratio_db, talk
 
 @numba.njit
 def there_and_back(plan, samples, spectrum):
-    transform.forward(plan, samples, spectrum)
+    plan.frame[: len(samples)] = samples
+    transform.forward(plan, spectrum)
     transform.inverse(plan, spectrum)
 
 
-@pytest.mark.parametrize("size", [4, 6, 32, 34, 64, 96, 160, 200, 320, 880, 882, 960, 1024])
+@pytest.mark.parametrize("size", [4, 6, 18, 30, 32, 34, 64, 96, 160, 200, 320, 880, 882, 960, 1024])
 def test_the_transform_is_the_dft(size):
     plan, samples = transform.new_transform(size), np.random.default_rng(size).standard_normal(size)
     spectrum = zeros(2, transform.spectrum_width(size))
-    there_and_back(plan, aligned(samples), spectrum)
+    there_and_back(plan, samples, spectrum)
     found, bins = spectrum[0] + 1j * spectrum[1], size // 2 + 1
     np.testing.assert_allclose(found[:bins], np.fft.rfft(samples), atol=2e-6 * size)
     assert not found[bins:].any()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ptwola.dsp import tuning as t
 from ptwola.dsp.arrays import Samples
-from ptwola.dsp.kernels.far_end import FarEnd, gather
+from ptwola.dsp.kernels.far_end import FarEnd, read_input
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.kalman import Filters, adapt, new_filters, predict
 from ptwola.dsp.kernels.lanes import (
@@ -21,6 +21,7 @@ from ptwola.dsp.kernels.lanes import (
     Lanes,
     aligned,
     load,
+    prefetch,
     smaller,
     splat,
     sqrt,
@@ -115,13 +116,9 @@ def _sum_above_dc(powers: Samples) -> float:
 @kernel
 def _filter_group(echo: EchoFilter, far: FarEnd, mic: Samples, group: int, adapting: bool) -> None:
     k, inputs, means = group * LANES, echo.inputs, echo.means
-    taps, scout_taps = echo.main.taps[group], echo.scout.taps[group]
-    gather(far, group, taps, inputs)
-    far_power = splat(0)
-    for tap in range(taps):
-        far_power += echo.tuning.prior[tap] * power(load(inputs, (tap, RE)), load(inputs, (tap, IM)))
+    scout_taps = echo.scout.taps[group]
+    far_power, echo_re, echo_im = _gather_and_predict(echo, far, group)
     mic_re, mic_im = load(mic, (0, k)), load(mic, (1, k))
-    echo_re, echo_im = predict(echo.main.weights, group, taps, inputs)
     main_re, main_im = mic_re - echo_re, mic_im - echo_im
     rest_re, rest_im = predict(echo.scout.weights, group, scout_taps, inputs)
     scout_re, scout_im = main_re - rest_re, main_im - rest_im
@@ -155,6 +152,23 @@ def _filter_group(echo: EchoFilter, far: FarEnd, mic: Samples, group: int, adapt
     store(echo.powers, (MISSED, k), missed)
     store(echo.powers, (FAR, k), far_power)
     store(echo.powers, (ECHO_BOUND, k), far_power * _path_gain(means, k))
+
+
+@kernel
+def _gather_and_predict(echo: EchoFilter, far: FarEnd, group: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Fill `inputs`. Returns their power along the prior, and the main filter's estimate."""
+    weights = echo.main.weights
+    far_power = rr = ii = ri = ir = splat(0)
+    for tap in range(echo.main.taps[group]):
+        x_re, x_im = read_input(far, group, tap)
+        store(echo.inputs, (tap, RE), x_re)
+        store(echo.inputs, (tap, IM), x_im)
+        prefetch(weights, (group + 1, tap, RE))
+        prefetch(weights, (group + 1, tap, IM))
+        w_re, w_im = load(weights, (group, tap, RE)), load(weights, (group, tap, IM))
+        rr, ii, ri, ir = rr + w_re * x_re, ii + w_im * x_im, ri + w_re * x_im, ir + w_im * x_re
+        far_power += echo.tuning.prior[tap] * power(x_re, x_im)
+    return far_power, rr - ii, ri + ir
 
 
 @kernel

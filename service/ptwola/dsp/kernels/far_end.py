@@ -11,7 +11,7 @@ import numpy as np
 
 from ptwola.dsp.arrays import Integers, Samples
 from ptwola.dsp.kernels.jit import kernel
-from ptwola.dsp.kernels.lanes import IM, LANES, RE, aligned, load, padded, splat, store, total, zeros
+from ptwola.dsp.kernels.lanes import LANES, Pair, aligned, load, padded, prefetch, splat, store, total, zeros
 from ptwola.dsp.kernels.transform import Transform, forward_windowed, spectrum_width
 from ptwola.dsp.plan import Plan
 
@@ -95,12 +95,12 @@ def advance(far: FarEnd, transform: Transform, tape: Samples, end: int, delay: f
 
 
 @kernel
-def gather(far: FarEnd, group: int, taps: int, inputs: Samples) -> None:
-    """One group's inputs, into shape (taps, 32)."""
-    for tap in range(taps):
-        start = far.starts[tap] + group * LANES
-        store(inputs, (tap, RE), load(far.rows, (0, 0, 0, start)))
-        store(inputs, (tap, IM), load(far.rows, (0, 0, 1, start)))
+def read_input(far: FarEnd, group: int, tap: int) -> Pair:
+    """The rows lie too far apart for the CPU to foresee them, so the next group's are asked for on the way."""
+    start = far.starts[tap] + group * LANES
+    prefetch(far.rows, (0, 0, 0, start + LANES))
+    prefetch(far.rows, (0, 0, 1, start + LANES))
+    return load(far.rows, (0, 0, 0, start)), load(far.rows, (0, 0, 1, start))
 
 
 @kernel

@@ -38,7 +38,7 @@ class Filters(NamedTuple):
 
     taps: Integers  # (groups,)
     first_entry: Integers  # (groups,): where a group's rows start in `covariance`
-    covariance: Samples  # (entries, 32): below the diagonal, in the order they are used
+    covariance: Samples  # (entries, 32): below the diagonal, row by row
     variance: Samples  # (groups, taps, 16): the diagonal
     weights: Samples  # (groups, taps, 32)
     update: Samples  # (groups, taps, 32): g, where the covariance still owes − g·gᴴ below its diagonal
@@ -94,25 +94,18 @@ def adapt(filters: Filters, group: int, inputs: Samples, error_re: Lanes, error_
 
 @kernel
 def _multiply_covariance(filters: Filters, group: int, inputs: Samples) -> None:
-    """direction = P · conj(inputs), settling the owed update on the way. Two rows share each column's loads."""
+    """direction = P · conj(inputs), settling the owed update on the way. A second row would not fit AVX2's registers."""
     covariance, update, direction = filters.covariance, filters.update, filters.direction
-    taps, entry = filters.taps[group], filters.first_entry[group]
-    if taps % 2:
-        _put(direction, 0, _row(filters, group, 0, inputs)[2])
-    for row in range(taps % 2, taps, 2):
-        upper_g, upper_x, upper_sum = _row(filters, group, row, inputs)
-        lower_g, lower_x, lower_sum = _row(filters, group, row + 1, inputs)
+    entry = filters.first_entry[group]
+    for row in range(filters.taps[group]):
+        g, x, variance = _get_update(update, group, row), _get(inputs, row), load(filters.variance, (group, row))
+        row_sum = variance * x[0], -variance * x[1]
         for column in range(row):
-            g, x = (load(update, (group, column, RE)), load(update, (group, column, IM))), _get(inputs, column)
-            upper = _settle(covariance, entry, upper_g, g)
-            lower = _settle(covariance, entry + 1, lower_g, g)
-            upper_sum, lower_sum = _add_row(upper_sum, upper, x), _add_row(lower_sum, lower, x)
-            _put(direction, column, _add_column(_add_column(_get(direction, column), upper, upper_x), lower, lower_x))
-            entry += 2
-        corner = _settle(covariance, entry, lower_g, upper_g)
-        _put(direction, row, _add_column(upper_sum, corner, lower_x))
-        _put(direction, row + 1, _add_row(lower_sum, corner, upper_x))
-        entry += 1
+            p = _settle(covariance, entry + column, g, _get_update(update, group, column))
+            row_sum = _add_row(row_sum, p, _get(inputs, column))
+            _put(direction, column, _add_column(_get(direction, column), p, x))
+        _put(direction, row, row_sum)
+        entry += row
 
 
 @kernel
@@ -127,11 +120,8 @@ def _put(rows: Samples, row: int, value: Pair) -> None:
 
 
 @kernel
-def _row(filters: Filters, group: int, row: int, inputs: Samples) -> tuple[Pair, Pair, Pair]:
-    """The row's owed update, its input, and the diagonal's part of its sum."""
-    x, variance = _get(inputs, row), load(filters.variance, (group, row))
-    g = load(filters.update, (group, row, RE)), load(filters.update, (group, row, IM))
-    return g, x, (variance * x[0], -variance * x[1])
+def _get_update(update: Samples, group: int, row: int) -> Pair:
+    return load(update, (group, row, RE)), load(update, (group, row, IM))
 
 
 @kernel

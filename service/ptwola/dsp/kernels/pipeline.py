@@ -180,7 +180,7 @@ def _search(p: Pipeline, far: Samples, end: int) -> None:
         for channel in range(len(far) - 1, -1, -1):
             mixed = _NEXT_CHANNEL_WEIGHT * mixed + load(far, (channel, first + n))
         store(p.transform.frame, n, mixed * load(p.far.window, n))
-    forward(p.transform, p.transform.frame, p.coming)
+    forward(p.transform, p.coming)
     frame_power = splat(0)
     for k in range(0, size // 2 + 1, LANES):
         store(p.coming_power, k, power(load(p.coming, (0, k)), load(p.coming, (1, k))))

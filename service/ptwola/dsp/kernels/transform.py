@@ -13,17 +13,19 @@ from ptwola.dsp.grouping import transform_rows
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.lanes import IM, LANES, RE, Lanes, Pair, aligned, load, padded, splat, store, zeros
 
-_Sums = tuple[Lanes, Lanes, Lanes, Lanes]  # the real and imaginary parts that go with the cosine, then the sine
+_Sums = tuple[Lanes, Lanes, Lanes, Lanes]
+_COLUMNS_AT_ONCE = 4
 
 
 class Transform(NamedTuple):
     size: int
-    row_dft: Samples  # (rows, 2, 16)
+    row_dft: Samples  # (rows, 16): cosines up to the middle row, and after it the sines
     twiddles: Samples  # (columns, 2, 16)
     column_dft: Samples  # (columns / 2 + 1, columns / 2 + 1, 2): cosine and sine
     mask: Samples  # (width,): 1 in the bins up to Nyquist
-    middle: Samples  # (columns, 32): scratch
-    frame: Samples  # (size,): scratch for the caller's windowed frame
+    folded: Samples  # (rows, columns + padding): scratch
+    middle: Samples  # (columns + padding, 32): scratch
+    frame: Samples  # (size + 16,): scratch for the caller's windowed frame
     spare: Samples  # (2, width): scratch
 
 
@@ -40,37 +42,53 @@ def _tables(size: int) -> tuple[Samples, Samples, Samples, Samples]:
 
     rows = transform_rows(size)
     columns = size // rows
+    cosines, sines = turns(rows, rows, rows).swapaxes(0, 1)
+    row_dft = np.where(2 * np.arange(rows)[:, None] <= rows, cosines, sines)
     column_dft = turns(columns // 2 + 1, columns // 2 + 1, columns).transpose(0, 2, 1).copy()
+    # A middle row or column is paired with itself.
+    if rows % 2 == 0:
+        row_dft[rows // 2] /= 2
     if columns % 2 == 0:
-        column_dft[:, -1] /= 2  # the middle column is paired with itself
+        column_dft[:, -1] /= 2
     mask = aligned(np.arange(spectrum_width(size)) <= size // 2)
-    return aligned(turns(rows, rows, rows)), aligned(turns(columns, rows, size)), column_dft, mask
+    return aligned(row_dft), aligned(turns(columns, rows, size)), column_dft, mask
 
 
 def new_transform(size: int) -> Transform:
-    columns = size // transform_rows(size)
-    scratch = zeros(columns, 2 * LANES), zeros(padded(size)), zeros(2, spectrum_width(size))
-    return Transform(size, *_tables(size), *scratch)
+    rows = transform_rows(size)
+    columns = padded(size // rows)
+    scratch = zeros(rows, columns), zeros(columns, 2 * LANES), zeros(padded(size) + LANES)
+    return Transform(size, *_tables(size), *scratch, zeros(2, spectrum_width(size)))
 
 
 @kernel
-def forward(plan: Transform, samples: Samples, spectrum: Samples) -> None:
-    """The DFT of the first `size` samples into a spectrum of shape (2, width), zero past Nyquist.
+def forward(plan: Transform, spectrum: Samples) -> None:
+    """The DFT of `plan.frame` into a spectrum of shape (2, width), zero past Nyquist.
 
-    Each pass makes several results from one set of loads. Past the end, the last result is made again.
+    In both passes, terms n and −n share a cosine and oppose in sine, so their sum and difference halve the work.
+    No loop keeps more than four sums, which is what AVX2's registers hold.
     """
-    columns, middle = len(plan.twiddles), plan.middle
-    for column in range(0, columns, 4):
-        _transform_columns(plan, samples, column)
-    # Columns c and −c share a cosine and oppose in sine, so their sum and difference halve the second pass.
+    rows, columns, middle = len(plan.row_dft), len(plan.twiddles), plan.middle
+    for column in range(0, columns, LANES):
+        store(plan.folded, (0, column), load(plan.frame, column))
+        for row in range(1, rows // 2 + 1):
+            a, b = load(plan.frame, row * columns + column), load(plan.frame, (rows - row) * columns + column)
+            store(plan.folded, (rows - row, column), b - a)
+            store(plan.folded, (row, column), a + b)
+    for column in range(0, columns, _COLUMNS_AT_ONCE):
+        _sum_rows(plan, column, 0, rows // 2 + 1, RE)
+        _sum_rows(plan, column, rows // 2 + 1, rows, IM)
     for column in range(1, columns // 2 + 1):
-        for part in (RE, IM):
-            a, b = load(middle, (column, part)), load(middle, (columns - column, part))
-            store(middle, (columns - column, part), a - b)
-            store(middle, (column, part), a + b)
-    last = columns // 4 if _has_mirror(plan) else columns // 2
-    for block in range(0, last + 1, 3):
-        _transform_blocks(plan, block, last, spectrum)
+        a, b = _twiddled(plan, column), _twiddled(plan, columns - column)
+        store(middle, (columns - column, RE), a[0] - b[0])
+        store(middle, (columns - column, IM), a[1] - b[1])
+        store(middle, (column, RE), a[0] + b[0])
+        store(middle, (column, IM), a[1] + b[1])
+    nothing = splat(0)
+    for block in range((columns // 4 if _has_mirror(plan) else columns // 2) + 1):
+        of_even = _sum_columns(plan, block, 2, (load(middle, (0, RE)), load(middle, (0, IM)), nothing, nothing))
+        of_odd = _sum_columns(plan, block, 1, (nothing, nothing, nothing, nothing))
+        _store_mirrored(plan, block, of_even, of_odd, spectrum)
 
 
 @kernel
@@ -80,62 +98,38 @@ def _has_mirror(plan: Transform) -> bool:
 
 
 @kernel
-def _transform_columns(plan: Transform, samples: Samples, first: int) -> None:
-    columns = len(plan.twiddles)
-    second, third, fourth = min(first + 1, columns - 1), min(first + 2, columns - 1), min(first + 3, columns - 1)
-    a = b = c = d = (splat(0), splat(0))
-    for row in range(len(plan.row_dft)):
-        turn, at = (load(plan.row_dft, (row, 0)), load(plan.row_dft, (row, 1))), row * columns
-        a, b = _add_sample(a, samples, at + first, turn), _add_sample(b, samples, at + second, turn)
-        c, d = _add_sample(c, samples, at + third, turn), _add_sample(d, samples, at + fourth, turn)
-    _store_column(plan, first, a)
-    _store_column(plan, second, b)
-    _store_column(plan, third, c)
-    _store_column(plan, fourth, d)
+def _sum_rows(plan: Transform, column: int, first: int, stop: int, part: int) -> None:
+    """One part of four columns' transforms."""
+    a = b = c = d = splat(0)
+    for row in range(first, stop):
+        turn, samples = load(plan.row_dft, row), plan.folded[np.uint64(row)]
+        a, b = a + samples[np.uint64(column)] * turn, b + samples[np.uint64(column + 1)] * turn
+        c, d = c + samples[np.uint64(column + 2)] * turn, d + samples[np.uint64(column + 3)] * turn
+    store(plan.middle, (column, part), a)
+    store(plan.middle, (column + 1, part), b)
+    store(plan.middle, (column + 2, part), c)
+    store(plan.middle, (column + 3, part), d)
 
 
 @kernel
-def _add_sample(sums: Pair, samples: Samples, index: int, turn: Pair) -> Pair:
-    sample = samples[np.uint64(index)]
-    return sums[0] + sample * turn[0], sums[1] + sample * turn[1]
+def _twiddled(plan: Transform, column: int) -> Pair:
+    re, im = load(plan.middle, (column, RE)), load(plan.middle, (column, IM))
+    t_re, t_im = load(plan.twiddles, (column, 0)), load(plan.twiddles, (column, 1))
+    return re * t_re - im * t_im, re * t_im + im * t_re
 
 
 @kernel
-def _store_column(plan: Transform, column: int, sums: Pair) -> None:
-    (re, im), t_re, t_im = sums, load(plan.twiddles, (column, 0)), load(plan.twiddles, (column, 1))
-    store(plan.middle, (column, RE), re * t_re - im * t_im)
-    store(plan.middle, (column, IM), re * t_im + im * t_re)
-
-
-@kernel
-def _transform_blocks(plan: Transform, first: int, last: int, spectrum: Samples) -> None:
-    blocks, nothing = (first, min(first + 1, last), min(first + 2, last)), splat(0)
-    of_even = _sum_columns(plan, blocks, 2, (load(plan.middle, (0, RE)), load(plan.middle, (0, IM)), nothing, nothing))
-    of_odd = _sum_columns(plan, blocks, 1, (nothing, nothing, nothing, nothing))
-    _store_mirrored(plan, blocks[0], of_even[0], of_odd[0], spectrum)
-    _store_mirrored(plan, blocks[1], of_even[1], of_odd[1], spectrum)
-    _store_mirrored(plan, blocks[2], of_even[2], of_odd[2], spectrum)
-
-
-@kernel
-def _sum_columns(plan: Transform, blocks: tuple[int, int, int], first: int, start: _Sums) -> tuple[_Sums, _Sums, _Sums]:
-    """Each block's sums over every second column."""
+def _sum_columns(plan: Transform, block: int, first: int, start: _Sums) -> _Sums:
+    """Over every second column: the real and imaginary parts that go with the cosine, then with the sine."""
     columns, middle = len(plan.twiddles), plan.middle
-    a = b = c = start
-    for column in range(first, columns // 2 + 1, 2):
-        even = load(middle, (column, RE)), load(middle, (column, IM))
-        odd = load(middle, (columns - column, RE)), load(middle, (columns - column, IM))
-        a = _add_column(a, plan, blocks[0], column, even, odd)
-        b = _add_column(b, plan, blocks[1], column, even, odd)
-        c = _add_column(c, plan, blocks[2], column, even, odd)
-    return a, b, c
-
-
-@kernel
-def _add_column(sums: _Sums, plan: Transform, block: int, column: int, even: Pair, odd: Pair) -> _Sums:
-    at = np.uint64(block), np.uint64(column)
-    cosine, sine = plan.column_dft[at[0], at[1], 0], plan.column_dft[at[0], at[1], 1]
-    return sums[0] + cosine * even[0], sums[1] + cosine * even[1], sums[2] + sine * odd[0], sums[3] + sine * odd[1]
+    a, b, c, d = start
+    for pair in range((columns // 2 + 2 - first) // 2):
+        column = first + 2 * pair
+        cosine = plan.column_dft[np.uint64(block), np.uint64(column), 0]
+        sine = plan.column_dft[np.uint64(block), np.uint64(column), 1]
+        a, b = a + cosine * load(middle, (column, RE)), b + cosine * load(middle, (column, IM))
+        c, d = c + sine * load(middle, (columns - column, RE)), d + sine * load(middle, (columns - column, IM))
+    return a, b, c, d
 
 
 @kernel
@@ -159,14 +153,14 @@ def forward_windowed(plan: Transform, signal: Samples, end: int, window: Samples
     """The DFT of the windowed frame of `signal` that ends before index `end`."""
     for n in range(0, plan.size, LANES):
         store(plan.frame, n, load(signal, end - plan.size + n) * load(window, n))
-    forward(plan, plan.frame, spectrum)
+    forward(plan, spectrum)
 
 
 @kernel
 def inverse(plan: Transform, spectrum: Samples) -> None:
     """`size` times the inverse DFT, into `plan.frame`. It goes by the Hartley transform, which is its own inverse."""
     _hartley(spectrum, plan.size, plan.frame)
-    forward(plan, plan.frame, plan.spare)
+    forward(plan, plan.spare)
     _hartley(plan.spare, plan.size, plan.frame)
 
 

@@ -10,8 +10,9 @@ from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, CALL_FEATURES, band_weig
 from ptwola.dsp.kernels import echo_filter as rows
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.lanes import LANES, TINY_POWER, Lanes, larger, load, smaller, sqrt, store, total, zeros
+from ptwola.dsp.kernels.matrices import Banded, banded, multiply_banded
 from ptwola.dsp.kernels.residual import Residual, foretell, late_echo, learn, new_residual
-from ptwola.dsp.kernels.vectormath import clamp, follow, for_multiply, log2, multiply
+from ptwola.dsp.kernels.vectormath import clamp, follow, log2
 from ptwola.dsp.plan import Plan
 
 COMING_FAR = rows.POWER_ROWS  # one more row of `bands`: the far end before the bulk delay
@@ -32,7 +33,7 @@ _STATE = np.dtype([("mic_peak", "f8"), ("heard_s", "f8")])
 
 
 class Features(NamedTuple):
-    pooling: Samples
+    pooling: Banded
     residual: Residual
     state: Any  # (1,) of _STATE
     bands: Samples  # (POWER_ROWS + 1, BANDS)
@@ -47,8 +48,8 @@ class Features(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _pooling(fft_size: int, sample_rate: int) -> Samples:
-    return for_multiply(band_weights(fft_size, sample_rate))
+def _pooling(fft_size: int, sample_rate: int) -> Banded:
+    return banded(band_weights(fft_size, sample_rate))
 
 
 def new_features(plan: Plan, stride: int) -> Features:
@@ -73,8 +74,8 @@ def measure(features: Features, powers: Samples, coming_far: Samples, far_peak: 
     """Fill the band features from the linear stage's powers and the undelayed far end's."""
     bands, means, state = features.bands, features.means, features.state[0]
     for row in range(rows.POWER_ROWS):
-        multiply(features.pooling, powers[row], bands[row])
-    multiply(features.pooling, coming_far, bands[COMING_FAR])
+        multiply_banded(features.pooling, powers[row], bands[row])
+    multiply_banded(features.pooling, coming_far, bands[COMING_FAR])
     mic_sum = total(load(bands, (rows.MIC, 0)) + load(bands, (rows.MIC, LANES)))
     state.mic_peak = max(mic_sum, state.mic_peak * (features.peak_fall if adapting else 1))
     state.heard_s = state.heard_s + features.step_s if mic_sum > 0 else 0

@@ -40,9 +40,9 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def zeros(*shape: int) -> Samples:
-    """A float32 array that starts on a cache line, so that no vector straddles two."""
+    """A float32 array that starts on a cache line, so that no vector straddles two. Zeros fill its last line."""
     size = math.prod(shape)
-    spare = np.zeros(size + LANES, np.float32)
+    spare = np.zeros(padded(size) + LANES, np.float32)
     start = -spare.ctypes.data % _CACHE_LINE_BYTES // spare.itemsize
     return spare[start : start + size].reshape(shape)
 
@@ -118,6 +118,9 @@ splat = _function(1, lambda builder, a: a, lifts=True)
 sqrt = _function(1, lambda builder, a: _call(builder, "sqrt", a))
 floor = _function(1, lambda builder, a: _call(builder, "floor", a))
 total = _function(1, _sum, result=types.float32)
+highest = _function(
+    1, lambda builder, a: _call(builder, "vector.reduce.fmax", a, returns=ir.FloatType()), result=types.float32
+)
 # Both give their second argument where the first is NaN.
 larger = _function(2, lambda builder, a, b: _pick(builder, ">", a, b))
 smaller = _function(2, lambda builder, a, b: _pick(builder, "<", a, b))
@@ -127,8 +130,9 @@ bits_of = _function(1, lambda builder, a: builder.sitofp(builder.bitcast(a, _INT
 from_bits = _function(1, lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), VECTOR))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array_type, index_type = signature.args[:2]
+def _address(context: Any, builder: Any, kinds: Any, values: Any, pointee: Any = VECTOR) -> Any:
+    """Of `array[index]`, where those are the first two of `values`."""
+    array_type, index_type = kinds[:2]
     if isinstance(index_type, types.BaseTuple):
         indices = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
     else:
@@ -139,8 +143,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         offset = builder.mul(offset, size)
         if axis < len(indices):
             offset = builder.add(offset, context.cast(builder, *indices[axis], types.intp))
-    vector = VECTOR if array_type.dtype == types.float32 else _SHORTS
-    return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [offset]), pointee.as_pointer())
 
 
 def _is_block(array: Any, *dtypes: Any) -> bool:
@@ -151,28 +154,48 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
     """The 16 values from `array[index]` on. Missing trailing indices are 0. Bounds are the caller's duty."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        if array.dtype == types.float32:
-            return builder.load(address, align=4, typ=VECTOR)
-        return builder.sitofp(builder.load(address, align=2, typ=_SHORTS), VECTOR)
+        return builder.load(_address(context, builder, signature.args, values), align=4, typ=VECTOR)
 
-    return (lanes_type(array, index), emit) if _is_block(array, types.float32, types.int16) else None
+    return (lanes_type(array, index), emit) if _is_block(array, types.float32) else None
 
 
 def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = as_vector(context, builder, signature.args[2], values[2])
-        builder.store(vector, _address(context, builder, signature, values), align=4)
+        if array.dtype == types.int16:
+            vector = builder.fptosi(vector, _SHORTS)
+        builder.store(vector, _address(context, builder, signature.args, values, vector.type), align=2)
         return context.get_dummy_value()
 
-    return (types.none(array, index, value), emit) if _is_block(array, types.float32) else None
+    return (types.none(array, index, value), emit) if _is_block(array, types.float32, types.int16) else None
+
+
+def _pair_products(typing: Any, array: Any, index: Any, factors: Any, factor_index: Any) -> Any:
+    """The dot product of two 16-bit `factors` with each of 16 pairs in `array`. LLVM makes this x86's pmaddwd."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def pick(vector: Any, lanes: Any) -> Any:
+            return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
+
+        def read(first: int, count: int) -> Any:
+            kind = ir.VectorType(ir.IntType(16), count)
+            address = _address(context, builder, signature.args[first:], values[first:], kind)
+            return builder.load(address, align=2, typ=kind)
+
+        wide = ir.VectorType(ir.IntType(32), 2 * LANES)
+        both = builder.mul(builder.sext(read(0, 2 * LANES), wide), builder.sext(pick(read(2, 2), [0, 1] * LANES), wide))
+        sums = builder.add(pick(both, range(0, 2 * LANES, 2)), pick(both, range(1, 2 * LANES, 2)))
+        return builder.sitofp(sums, VECTOR)
+
+    known = _is_block(array, types.int16) and _is_block(factors, types.int16)
+    return (lanes_type(array, index, factors, factor_index), emit) if known else None
 
 
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start fetching what `load` would read. It may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        address = builder.bitcast(_address(context, builder, signature.args, values), cgutils.voidptr_t)
         arguments = [address, *map(ir.IntType(32), _PREFETCH_DATA_FOR_READING)]
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
@@ -182,5 +205,6 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 prefetch: Any = intrinsic(_prefetch)
+pair_products: Any = intrinsic(_pair_products)
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)

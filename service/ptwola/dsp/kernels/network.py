@@ -4,19 +4,19 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.gain_model import BAND_FEATURES, BANDS, CONTEXTS, load_weights
 from ptwola.dsp.kernels.jit import kernel
-from ptwola.dsp.kernels.lanes import LANES, aligned, larger, load, splat, store, zeros
-from ptwola.dsp.kernels.vectormath import for_multiply, multiply, sigmoid, tanh
+from ptwola.dsp.kernels.lanes import LANES, aligned, larger, load, padded, splat, store, zeros
+from ptwola.dsp.kernels.matrices import Dense, Shorts, dense, multiply_dense
+from ptwola.dsp.kernels.vectormath import sigmoid, tanh
 
 
 class Layer(NamedTuple):
-    matrix: NDArray[np.int16]  # reading the weights is what takes the time, and these are half the size
-    unit: np.float32  # the weight that a 1 stands for
+    matrix: Dense
     bias: Samples
+    scratch: Shorts
     out: Samples
 
 
@@ -32,19 +32,15 @@ class Network(NamedTuple):
 
 
 @cache
-def _shared_weights(name: str) -> tuple[NDArray[np.int16], np.float32, Samples]:
+def _shared_weights(name: str) -> tuple[Dense, Samples]:
     stored = load_weights()[name]
-    matrix = for_multiply(stored[:-1])
-    unit = np.abs(matrix).max() / np.float32(np.iinfo(np.int16).max)
-    integers = zeros(matrix.size // 2).view(np.int16).reshape(matrix.shape)
-    integers[:] = np.rint(matrix / unit)
-    return integers, unit, aligned(stored[-1])
+    return dense(stored[:-1]), aligned(stored[-1])
 
 
 def new_network() -> Network:
     def layer(name: str) -> Layer:
-        matrix, unit, bias = _shared_weights(name)
-        return Layer(matrix, unit, bias, zeros(len(bias)))
+        matrix, bias = _shared_weights(name)
+        return Layer(matrix, bias, np.zeros(padded(len(weights[name]) - 1), np.int16), zeros(len(bias)))
 
     weights = load_weights()
     return Network(
@@ -61,9 +57,9 @@ def new_network() -> Network:
 
 @kernel
 def _apply(layer: Layer, inputs: Samples) -> None:
-    multiply(layer.matrix, inputs, layer.out)
+    multiply_dense(layer.matrix, inputs, layer.scratch, layer.out)
     for n in range(0, len(layer.out), LANES):
-        store(layer.out, n, load(layer.out, n) * layer.unit + load(layer.bias, n))
+        store(layer.out, n, load(layer.out, n) + load(layer.bias, n))
 
 
 @kernel

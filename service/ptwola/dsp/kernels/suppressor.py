@@ -10,8 +10,9 @@ from ptwola.dsp.gain_model import BAND_CENTRES_HZ, BANDS, band_weights
 from ptwola.dsp.kernels.features import SETTLE_S
 from ptwola.dsp.kernels.jit import kernel
 from ptwola.dsp.kernels.lanes import LANES, aligned, larger, load, smaller, sqrt, store, where_positive, zeros
+from ptwola.dsp.kernels.matrices import Banded, banded, multiply_banded
 from ptwola.dsp.kernels.transform import spectrum_width
-from ptwola.dsp.kernels.vectormath import clamp, for_multiply, multiply, sigmoid
+from ptwola.dsp.kernels.vectormath import clamp, sigmoid
 from ptwola.dsp.plan import Plan
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
@@ -27,8 +28,8 @@ _RANDOM_MULTIPLIER, _RANDOM_MODULUS = 48271, 2**31 - 1  # Park and Miller's gene
 
 
 class Suppressor(NamedTuple):
-    spread: Samples  # band gains to bin gains
-    noise_spread: Samples  # band powers to bin powers
+    spread: Banded  # band gains to bin gains
+    noise_spread: Banded  # band powers to bin powers
     noise_table: Samples
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
     bands: Samples  # (BANDS,): scratch
@@ -42,13 +43,13 @@ class Suppressor(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _tables(fft_size: int, sample_rate: int) -> tuple[Samples, Samples, Samples]:
+def _tables(fft_size: int, sample_rate: int) -> tuple[Banded, Banded, Samples]:
     weights = band_weights(fft_size, sample_rate)
     above = np.zeros((fft_size // 2 + 1 - len(weights), BANDS))
     noise_spread = np.concatenate([weights / np.maximum(weights.sum(axis=0), 1), above])
     above[:, np.flatnonzero(sample_rate / 2 >= BAND_CENTRES_HZ)[-_BANDS_ABOVE_MODEL:]] = 1 / _BANDS_ABOVE_MODEL
     noise = np.random.default_rng(0).standard_normal(_NOISE_TABLE_SIZE + 2 * spectrum_width(fft_size)) / np.sqrt(2)
-    return for_multiply(np.concatenate([weights, above]).T), for_multiply(noise_spread.T), aligned(noise)
+    return banded(np.concatenate([weights, above]).T), banded(noise_spread.T), aligned(noise)
 
 
 def new_suppressor(plan: Plan, stride: int) -> Suppressor:
@@ -85,8 +86,8 @@ def choose_gains(suppressor: Suppressor, log_odds: Samples, levels: Samples, hea
         level, background = load(levels, band), load(suppressor.background, band)
         background = where_positive(gain - _OPEN_GAIN, background * suppressor.background_rise, background)
         store(suppressor.background, band, smaller(background, level) if heard_s >= SETTLE_S else level)
-    multiply(suppressor.spread, suppressor.bands, suppressor.gains)
-    multiply(suppressor.noise_spread, suppressor.background, suppressor.fill)
+    multiply_banded(suppressor.spread, suppressor.bands, suppressor.gains)
+    multiply_banded(suppressor.noise_spread, suppressor.background, suppressor.fill)
     comfort = suppressor.comfort * min(heard_s / _FIRST_PAUSE_S, 1) ** 4
     for k in range(0, len(suppressor.gains) - LANES, LANES):
         removed = 1 - clamp(load(suppressor.gains, k), 0, 1)

@@ -1,23 +1,8 @@
-"""Elementary functions and the matrix-vector product, on vectors. Logarithms and powers are good to about 1e-4."""
+"""Elementary functions on vectors. Logarithms and powers are good to about 1e-4."""
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ptwola.dsp.arrays import Reals, Samples
+from ptwola.dsp.arrays import Samples
 from ptwola.dsp.kernels.jit import kernel
-from ptwola.dsp.kernels.lanes import (
-    LANES,
-    Lanes,
-    aligned,
-    bits_of,
-    floor,
-    from_bits,
-    larger,
-    load,
-    smaller,
-    splat,
-    store,
-)
+from ptwola.dsp.kernels.lanes import Lanes, bits_of, floor, from_bits, larger, load, smaller, store
 
 _MANTISSA_STEPS = float(2**23)
 _EXPONENT_BIAS = 127
@@ -68,25 +53,3 @@ def sigmoid(value: Lanes) -> Lanes:
 @kernel
 def tanh(value: Lanes) -> Lanes:
     return 2 * sigmoid(2 * value) - 1
-
-
-@kernel
-def multiply(matrix: NDArray[np.float32 | np.int16], vector: Samples, out: Samples) -> None:
-    """out = vector · matrix, for a matrix stored as (outputs / 32, inputs, 32) with an even number of inputs."""
-    for block in range(matrix.shape[0]):
-        a = b = c = d = splat(0)
-        for pair in range(matrix.shape[1] // 2):
-            first, second = vector[2 * pair], vector[2 * pair + 1]
-            a += first * load(matrix, (block, 2 * pair, 0))
-            b += first * load(matrix, (block, 2 * pair, LANES))
-            c += second * load(matrix, (block, 2 * pair + 1, 0))
-            d += second * load(matrix, (block, 2 * pair + 1, LANES))
-        store(out, 2 * LANES * block, a + c)
-        store(out, 2 * LANES * block + LANES, b + d)
-
-
-def for_multiply(matrix: Reals) -> Samples:
-    """A matrix (inputs, outputs) in the layout that `multiply` reads, padded with zeros."""
-    inputs, outputs = matrix.shape
-    whole = np.pad(matrix, ((0, inputs % 2), (0, -outputs % (2 * LANES))))
-    return aligned(whole.reshape(len(whole), -1, 2 * LANES).transpose(1, 0, 2))

@@ -1,11 +1,11 @@
 """Spreads out a burst of new calls, such as the reconnections after another replica has gone.
 
-A call's first two seconds cost about twice as much as the rest: fresh memory, the delay search, and a filter that
+A call's first second costs over twice as much as the rest: fresh memory, the delay search, and a filter that
 learns from every frame. Too many of those at once would make the running calls late.
 """
 
 _SPACING_WHEN_FULL_S = 0.12
-_LONGEST_WAIT_S = 2.0
+_LONGEST_WAIT_S = 5.0  # clients commonly give a handshake 10 s
 
 
 class StartPacer:
@@ -15,5 +15,5 @@ class StartPacer:
     def book(self, now: float, fullness: float) -> float:
         """The seconds that a new call waits. `fullness` is the share of the worker's limit in use, with this call."""
         wait_s = min(max(self._next_start - now, 0), _LONGEST_WAIT_S)
-        self._next_start = now + wait_s + _SPACING_WHEN_FULL_S * min(fullness, 1) ** 2
+        self._next_start = now + wait_s + _SPACING_WHEN_FULL_S * min(fullness, 1)
         return wait_s

@@ -48,13 +48,16 @@ class Driver:
         taken = done = 0
         while taken < len(mic):
             until = min(taken + tape.free, len(mic))
-            tape.write(far[taken:until], mic[taken:until])
+            if until - taken == len(mic):  # a live call's usual case, where slicing takes longer than copying
+                tape.write(far, mic)
+            else:
+                tape.write(far[taken:until], mic[taken:until])
             frames = (tape.written - tape.position) // hop
             self.engine.run(tape, frames, out, done)
             tape.position += frames * hop
             taken, done = until, done + frames * hop
             if not tape.free:
                 tape.wind_back(self.engine.history_needed)
-        skipped = min(self._skip, ready)
-        self._skip -= skipped
-        return out[:, skipped:].T
+        if self._skip:
+            out, self._skip = out[:, self._skip :], max(self._skip - ready, 0)
+        return out.T

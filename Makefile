@@ -7,7 +7,7 @@ TYPED_SOURCE := $(wildcard service clients/python/ptwola_client benchmarks train
 LOCK = $(UV) pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-annotate \
 	--custom-compile-command 'make lock'
 
-.PHONY: help run setup setup-integration kernels test lint format lock
+.PHONY: help run setup setup-integration test lint format lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-18s %s\n", $$1, $$2 }' Makefile
@@ -15,15 +15,12 @@ help: ## List the targets
 run: .venv/installed-service ## Start the service on 127.0.0.1:8000; ARGS go to `ptwola serve`
 	$(BIN)/ptwola serve $(ARGS)
 
-setup: .venv/installed-dev ## Install the service, the client and the test tools in .venv
+setup: .venv/installed-dev ## Install the service, the client and the test tools in .venv, and compile the kernels
+	@$(BIN)/python -c 'from ptwola.dsp.canceller import warm_up; warm_up()'
 
 setup-integration: .venv/installed-integration ## Add Playwright, Pipecat and the Kubernetes schemas
 
-# Before the tests, or each of their workers and servers would compile at once.
-kernels: setup
-	$(BIN)/python -c 'from ptwola.dsp.canceller import warm_up; warm_up()'
-
-test: kernels ## Run the tests; ARGS go to pytest
+test: setup ## Run the tests; ARGS go to pytest
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: setup-integration ## Check style, types and the direction of imports
@@ -32,7 +29,7 @@ lint: setup-integration ## Check style, types and the direction of imports
 	$(BIN)/mypy $(TYPED_SOURCE)
 	$(BIN)/lint-imports --no-logo
 
-format: setup ## Format the code and sort its imports
+format: .venv/installed-dev ## Format the code and sort its imports
 	$(BIN)/ruff check --select I --fix
 	$(BIN)/ruff format
 

@@ -31,3 +31,11 @@ def test_a_nan_anywhere_outweighs_infinity(sign):
     with_nan, without = blocks.peaks(block, block[::2])
     assert np.isnan(with_nan)
     assert without == np.inf
+
+
+def test_interleaved_pcm_is_scaled_and_its_peaks_found_at_either_full_scale():
+    far, mic = np.zeros((2, 1, 6), np.float32)
+    assert blocks.append_pcm(np.array([-32768, 1, 16384, 32767], np.int16), far, mic, 3) == (32767 / 32768, 1)
+    np.testing.assert_array_equal(
+        32768 * np.concatenate([far, mic]), [[0, 0, 0, 1, 32767, 0], [0, 0, 0, -32768, 16384, 0]]
+    )

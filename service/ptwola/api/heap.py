@@ -12,7 +12,7 @@ import platform
 _MADV_HUGEPAGE = 14
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _LARGEST_FROM_HEAP_BYTES = 32 * 2**20
-_PIECE_BYTES = 2**20
+_PIECE_BYTES = 16 * 2**20  # many huge pages, since the one with malloc's header cannot be huge
 _LARGEST_C_INT = 2**31 - 1
 
 
@@ -31,7 +31,7 @@ def reserve(size: int) -> None:
         return
     libc = ctypes.CDLL(None)
     libc.malloc.restype = ctypes.c_void_p
-    pieces = [libc.malloc(_PIECE_BYTES) for _ in range(size // _PIECE_BYTES)]
+    pieces = [libc.malloc(_PIECE_BYTES) for _ in range(round(size / _PIECE_BYTES))]
     for piece in filter(None, pieces):
         libc.madvise(ctypes.c_void_p(piece - piece % mmap.PAGESIZE), _PIECE_BYTES + mmap.PAGESIZE, _MADV_HUGEPAGE)
     for piece in filter(None, pieces):

@@ -32,6 +32,11 @@ class Driver:
         self._owed += len(mic) - len(out)
         return out
 
+    @property
+    def under_way(self) -> bool:
+        """Whether blocks now go to the tape as they are, and all that the engine puts out is due."""
+        return not (self._skip or self._far_end.idle)
+
     def flush(self) -> Samples:
         plan, owed = self._plan, self._owed
         count = plan.fft_size + self.engine.wait if owed else 0
@@ -48,10 +53,7 @@ class Driver:
         taken = done = 0
         while taken < len(mic):
             until = min(taken + tape.free, len(mic))
-            if until - taken == len(mic):  # a live call's usual case, where slicing takes longer than copying
-                tape.write(far, mic)
-            else:
-                tape.write(far[taken:until], mic[taken:until])
+            tape.write(far[taken:until], mic[taken:until])
             frames = (tape.written - tape.position) // hop
             self.engine.run(tape, frames, out, done)
             tape.position += frames * hop

@@ -51,18 +51,18 @@ class IdleFarEnd:
     """
 
     def __init__(self, *, idle: bool) -> None:
-        self._idle = idle
+        self.idle = idle
         self._first: Samples | None = None
 
     def silence(self, far: Samples) -> Samples:
-        if not self._idle or not len(far):
+        if not self.idle or not len(far):
             return far
         if self._first is None:
             self._first = far[0].copy()
         moved = np.flatnonzero((far != self._first).any(axis=1))
-        self._idle = not len(moved)
+        self.idle = not len(moved)
         silenced = far.copy()
-        silenced[: len(far) if self._idle else moved[0]] = 0
+        silenced[: len(far) if self.idle else moved[0]] = 0
         return silenced
 
 
@@ -84,12 +84,22 @@ class InputWatch:
         far_peak, mic_peak = peaks(far, mic)
         if not (far_peak <= _LARGEST_SAMPLE and mic_peak <= _LARGEST_SAMPLE):
             raise _unusable("mic" if far_peak <= _LARGEST_SAMPLE else "far")
-        self._samples += len(mic)
-        self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
+        self._note(len(mic), far_peak, mic_peak)
         self.identical = self.identical and far_peak == mic_peak and np.array_equal(far[:, 0], mic[:, 0])
         if _CLIPPING_RANGE[0] <= mic_peak <= _CLIPPING_RANGE[1]:
             self._clipped += int(np.count_nonzero(np.abs(mic) >= mic_peak * (1 - 1e-4))) - 1
             self._last_clipped = self._samples
+
+    def check_by_peaks(self, samples: int, far_peak: float, mic_peak: float) -> bool:
+        """Stands in for `check` if the peaks say all there is to know. Returns whether they did."""
+        if self.identical or mic_peak >= _CLIPPING_RANGE[0]:
+            return False
+        self._note(samples, far_peak, mic_peak)
+        return True
+
+    def _note(self, samples: int, far_peak: float, mic_peak: float) -> None:
+        self._samples += samples
+        self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
 
     def warnings(self, whole_call: bool) -> list[str]:
         ripe = self._samples >= (1 if whole_call else _WARN_AFTER_S * self._rate)

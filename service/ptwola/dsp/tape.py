@@ -28,8 +28,12 @@ class Tape:
     def write(self, far: Samples, mic: Samples) -> None:
         """Append blocks of shape (samples, channels), at most `free` long."""
         append(far, mic, self.far, self.mic, self.written)
-        self.written += len(mic)
-        self.free -= len(mic)
+        self.extend(len(mic))
+
+    def extend(self, samples: int) -> None:
+        """Take in what has been put behind `written`."""
+        self.written += samples
+        self.free -= samples
 
     def wind_back(self, history: int) -> None:
         """Make room on a full tape, keeping at least `history` samples from now on."""

@@ -14,23 +14,23 @@ MIC_TAG = 0
 FAR_TAG = 1
 
 
-class _Decoder:
+class Decoder:
     """Bytes to (samples, channels). A sample that a message cuts in two waits for the next message."""
 
     def __init__(self, codec: Codec, channels: int) -> None:
         self._decode, self._channels = codec.decode, channels
         self.sample_bytes = codec.sample_bytes * channels
-        self._rest = b""
+        self.rest = b""
 
     def read(self, data: bytes) -> Samples:
-        if self._rest or len(data) % self.sample_bytes:
-            data = self._rest + data
+        if self.rest or len(data) % self.sample_bytes:
+            data = self.rest + data
             whole = len(data) - len(data) % self.sample_bytes
-            data, self._rest = data[:whole], data[whole:]
+            data, self.rest = data[:whole], data[whole:]
         return self._decode(data).reshape(-1, self._channels)
 
     def clear(self) -> None:
-        self._rest = b""
+        self.rest = b""
 
 
 class Interleaved:
@@ -38,12 +38,12 @@ class Interleaved:
 
     def __init__(self, options: StreamOptions) -> None:
         self._mic_channels = options.mic_channels
-        self._decoder = _Decoder(CODECS[options.encoding], options.mic_channels + options.far_channels)
-        self.sample_bytes = self._decoder.sample_bytes
+        self.decoder = Decoder(CODECS[options.encoding], options.mic_channels + options.far_channels)
+        self.sample_bytes = self.decoder.sample_bytes
 
     def read(self, message: bytes) -> tuple[Samples, Samples] | None:
         """The far end and the microphone, equally long."""
-        both = self._decoder.read(message)
+        both = self.decoder.read(message)
         return both[:, self._mic_channels :], both[:, : self._mic_channels]
 
     def split(self, message: bytes, size: int) -> Iterator[bytes]:
@@ -59,8 +59,8 @@ class Tagged:
     """The first byte of a message says which signal the rest is."""
 
     def __init__(self, options: StreamOptions, limits: QueueLimits) -> None:
-        self._mic = _Decoder(CODECS[options.encoding], options.mic_channels)
-        self._far = _Decoder(CODECS[options.encoding], options.far_channels)
+        self._mic = Decoder(CODECS[options.encoding], options.mic_channels)
+        self._far = Decoder(CODECS[options.encoding], options.far_channels)
         self._queue = PlayoutQueue(options.far_rate, options.sample_rate, options.far_channels)
         self._far_rate, self._limits = options.far_rate, limits
         self._rounding_s = 1 / options.sample_rate

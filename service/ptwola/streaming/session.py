@@ -7,6 +7,7 @@ from dataclasses import asdict
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.driver import Driver
 from ptwola.dsp.stats import Stats
+from ptwola.streaming import express
 from ptwola.streaming.layouts import Interleaved, Tagged
 from ptwola.streaming.options import QueueLimits, StreamOptions
 from ptwola.streaming.pcm import CODECS
@@ -22,11 +23,17 @@ class Session:
         self.samples = 0
         """Microphone samples received."""
         self.finished = False
-        # The layouts give well-formed blocks, so `EchoCanceller` would add nothing but time.
-        self._driver = Driver(options.plan)
         self._layout = Tagged(options, limits or QueueLimits()) if options.layout == "tagged" else Interleaved(options)
         self._encode = CODECS[options.encoding].encode
         self._stats_period = round(options.stats_interval_ms * options.sample_rate / 1000)
+        self._start_canceller()
+
+    def _start_canceller(self) -> None:
+        # The layouts give well-formed blocks, so `EchoCanceller` would add nothing but time.
+        self._driver = Driver(self.options.plan)
+        self._express: express.Express | None = None
+        if isinstance(self._layout, Interleaved) and express.suits(self.options):
+            self._express = express.Express(self._driver, self._layout.decoder, self.options.plan.hop)
 
     @property
     def sample_bytes(self) -> int:
@@ -57,6 +64,12 @@ class Session:
         """The replies to one message."""
         if isinstance(message, str):
             return self._obey(message)
+        if self._express:
+            samples = self.samples + len(message) // self._layout.sample_bytes
+            stats_due = self._stats_period and samples // self._stats_period > self.samples // self._stats_period
+            if not stats_due and (reply := self._express.answer(message)):
+                self.samples = samples
+                return [reply]
         signals = self._layout.read(message)
         if signals is None:
             return []
@@ -74,7 +87,7 @@ class Session:
             case "reset":
                 # Flushed first, so that output sample n is still microphone sample n.
                 owed = self._audio(self._driver.flush())
-                self._driver = Driver(self.options.plan)
+                self._start_canceller()
                 return owed
             case "clear":
                 self._layout.clear()

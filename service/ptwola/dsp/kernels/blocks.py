@@ -45,6 +45,17 @@ def append(far: Samples, mic: Samples, far_rows: Samples, mic_rows: Samples, sta
     _copy(mic, mic_rows, start)
 
 
+@brief_entry_point(_ANY_PCM, _ROWS, _ROWS, types.intp)
+def append_pcm(pcm: NDArray[np.int16], far_rows: Samples, mic_rows: Samples, start: int) -> tuple[float, float]:
+    """`from_16_bits`, `append` and `peaks` in one, for samples that go mic, far, mic, far."""
+    far, mic, far_peak, mic_peak = far_rows[0, start:], mic_rows[0, start:], np.int32(0), np.int32(0)
+    for n in range(len(pcm) // 2):
+        heard, played = np.int32(pcm[2 * n]), np.int32(pcm[2 * n + 1])
+        mic[n], far[n] = np.float32(heard) / np.float32(_FULL_SCALE), np.float32(played) / np.float32(_FULL_SCALE)
+        mic_peak, far_peak = max(mic_peak, heard, -heard), max(far_peak, played, -played)
+    return float(far_peak / _FULL_SCALE), float(mic_peak / _FULL_SCALE)
+
+
 @brief_entry_point(_ANY_PCM, types.float32[::1])
 def from_16_bits(integers: NDArray[np.int16], out: Samples) -> None:
     for n in range(len(integers)):

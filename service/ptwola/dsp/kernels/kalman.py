@@ -94,7 +94,7 @@ def adapt(filters: Filters, group: int, inputs: Samples, error_re: Lanes, error_
 
 @kernel
 def _multiply_covariance(filters: Filters, group: int, inputs: Samples) -> None:
-    """direction = P · conj(inputs), settling the owed update on the way. A second row would not fit AVX2's registers."""
+    """direction = P · conj(inputs), settling the owed update on the way. One row fills AVX2's registers."""
     covariance, update, direction = filters.covariance, filters.update, filters.direction
     entry = filters.first_entry[group]
     for row in range(filters.taps[group]):

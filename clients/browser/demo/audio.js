@@ -1,5 +1,6 @@
 // Between samples, AudioBuffers and files.
 
+const RIFF_HEADER_BYTES = 12;
 const WAV_HEADER_BYTES = 44;
 
 export function toBuffer(samples, sampleRate) {
@@ -10,7 +11,29 @@ export function toBuffer(samples, sampleRate) {
 
 /** Null for a format that this browser does not read. */
 export async function decode(blob, sampleRate) {
-  return new OfflineAudioContext(1, 1, sampleRate).decodeAudioData(await blob.arrayBuffer()).catch(() => null);
+  const decoded = new OfflineAudioContext(1, 1, sampleRate).decodeAudioData(await blob.arrayBuffer());
+  return decoded.catch(async () => decodeDoubles(new DataView(await blob.arrayBuffer()))).catch(() => null);
+}
+
+/** Chromium does not read WAV of 64-bit floats, which is what scipy writes for a plain numpy array. */
+function decodeDoubles(view) {
+  const chunks = {};
+  for (let at = RIFF_HEADER_BYTES; !chunks.data; ) {
+    const [name, size] = [String.fromCharCode(...new Uint8Array(view.buffer, at, 4)), view.getUint32(at + 4, true)];
+    if (!/^[ -~]{4}$/.test(name)) return null;
+    chunks[name] = new DataView(view.buffer, at + 8, Math.min(size, view.byteLength - at - 8));
+    at += 8 + size + (size % 2);
+  }
+  const { "fmt ": format, data } = chunks;
+  if (format.getUint16(14, true) !== 64) return null;
+  const [numberOfChannels, sampleRate] = [format.getUint16(2, true), format.getUint32(4, true)];
+  const length = Math.floor(data.byteLength / 8 / numberOfChannels);
+  const buffer = new AudioBuffer({ length, numberOfChannels, sampleRate });
+  for (let channel = 0; channel < numberOfChannels; channel++) {
+    const samples = buffer.getChannelData(channel);
+    for (let n = 0; n < length; n++) samples[n] = data.getFloat64(8 * (n * numberOfChannels + channel), true);
+  }
+  return buffer;
 }
 
 /** Mono, 16 bits. */

@@ -51,7 +51,7 @@ export async function post(path, content, signal) {
  */
 export async function prepare(panel, signal) {
   while ((await fetch(`${serviceUrl}readyz`, { signal }).catch(() => null))?.status === 503) {
-    say(panel, "Waiting for the service. Its first start takes about half a minute…");
+    say(panel, "Waiting for the service. Its first start takes about a minute…");
     await new Promise((resolve) => setTimeout(resolve, READY_POLL_MS));
   }
   await post("v1/windows", { fft_size: 16, hop: 8, structure: "conventional" }, signal).catch(() => {});

@@ -26,7 +26,7 @@ from tests.api.talk import (
 )
 from tests.servers import running_server, wait_until
 from tests.signals import call
-from tests.streaming.calls import audio_of, control, far_message
+from tests.streaming.calls import CLOSE, audio_of, control, far_message
 
 FAR, MIC = call(1)
 FILES = {"far": wav(FAR), "mic": wav(MIC)}
@@ -163,6 +163,30 @@ def test_a_stream_that_is_not_read_is_slowed_and_then_dropped(strict):
     with raw_stream(strict, "encoding=f32le") as connection, pytest.raises(ConnectionError):
         connection.sendall(message * 10_000)
     assert refusals(strict, "slow_reader") == before + 1
+
+
+def begin_unread_call(server):
+    """A socket that has sent a whole call without reading, and the bytes of audio that it is owed."""
+    message = bytes([WHOLE_BINARY, 0xFE]) + (64_000).to_bytes(2) + bytes(4 + 64_000)
+    connection = raw_stream(server, "encoding=f32le&sample_rate=48000")
+    connection.sendall(message * 450 + bytes([0x81, 0x80 | len(CLOSE), 0, 0, 0, 0]) + CLOSE.encode())
+    return connection, 450 * 32_000
+
+
+def test_a_client_that_cannot_read_while_it_sends_gets_all_its_audio_even_slowly(strict):
+    connection, owed = begin_unread_call(strict)
+    with connection, connection.makefile("rb") as replies:
+        audio = 0
+        while (head := replies.read(2))[0] == WHOLE_BINARY:
+            audio += len(replies.read(head[1] if head[1] < 126 else int.from_bytes(replies.read(2))))
+            time.sleep(0.005)
+    assert audio == owed
+
+
+def test_a_finished_call_whose_replies_stay_unread_is_dropped(strict):
+    before = refusals(strict, "slow_reader")
+    with begin_unread_call(strict)[0]:
+        wait_until(lambda: refusals(strict, "slow_reader") == before + 1, 30)
 
 
 def test_a_reply_that_is_not_read_is_dropped(strict):

@@ -45,6 +45,7 @@ class Settings(BaseSettings):
     max_state_bytes: int = Field(default=64 * _MIB, ge=1, description="Memory of one canceller, or one far-end queue")
     max_channels: int = Field(default=16, ge=1, description="Channels of one signal")
     max_message_bytes: int = Field(default=16 * _MIB, ge=1, description="One WebSocket message")
+    max_unread_bytes: int = Field(default=16 * _MIB, ge=0, description="Replies held for a session before it is slowed")
     max_far_ahead_s: float = Field(default=60, gt=0, description="Far end queued in the tagged layout")
     idle_timeout_s: float = Field(default=60, gt=0, description="Time a session may go without a message")
 

@@ -20,7 +20,10 @@ class StallGuard(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        # Any byte that the kernel does not take then counts as blocked, also the last few before a close.
+        self.guard_every_byte()
+
+    def guard_every_byte(self) -> None:
+        """Any byte that the kernel does not take counts as blocked, also the last few before a close."""
         self.transport.set_write_buffer_limits(high=0)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -29,17 +32,24 @@ class StallGuard(asyncio.Protocol):
 
     def pause_writing(self) -> None:
         super().pause_writing()
-        self._stall_timer = asyncio.get_running_loop().call_later(self._service.settings.write_timeout_s, self._drop)
+        self._start_stall_timer()
 
     def resume_writing(self) -> None:
         super().resume_writing()
         self._stop_stall_timer()
 
+    def _start_stall_timer(self) -> None:
+        timeout_s, unsent_bytes = self._service.settings.write_timeout_s, self.transport.get_write_buffer_size()
+        self._stall_timer = asyncio.get_running_loop().call_later(timeout_s, self._drop_if_stalled, unsent_bytes)
+
     def _stop_stall_timer(self) -> None:
         if self._stall_timer:
             self._stall_timer.cancel()
 
-    def _drop(self) -> None:
+    def _drop_if_stalled(self, unsent_bytes: int) -> None:
+        if self.transport.get_write_buffer_size() < unsent_bytes:
+            self._start_stall_timer()
+            return
         self._service.board.add("refusals:slow_reader")
         log("slow_reader_dropped")
         self.transport.abort()

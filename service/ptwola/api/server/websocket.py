@@ -29,7 +29,11 @@ _CONTROL_FRAME = 0x08
 class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        self._max_message_bytes = self._service.settings.max_message_bytes
+        settings = self._service.settings
+        # Some clients, such as websockets' threaded one, cannot read while a send blocks. If their first unread reply
+        # stopped this side from reading, both would wait for ever.
+        self.transport.set_write_buffer_limits(high=settings.max_unread_bytes, low=settings.max_unread_bytes // 2)
+        self._max_message_bytes = settings.max_message_bytes
         self._extension: dict[str, Callable[[bytes], list[Message] | None] | None] = {"answer": None}
         self._backlog = bytearray()
         self._unfinished_bytes = 0
@@ -40,6 +44,11 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self._backlog.clear()
         super().connection_lost(exc)
+
+    def on_task_complete(self, task: asyncio.Task[None]) -> None:
+        super().on_task_complete(task)
+        if not self.disconnected and self.transport.get_write_buffer_size():
+            self.guard_every_byte()
 
     def resume_writing(self) -> None:
         super().resume_writing()

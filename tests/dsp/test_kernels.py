@@ -1,5 +1,8 @@
 """The compiled kernels against their numpy twins."""
 
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -15,6 +18,7 @@ from ptwola.dsp.kernels.review import WAIT_STEPS
 from ptwola.dsp.reference import ReferenceFilter
 from ptwola.dsp.regressors import Regressors
 from ptwola.dsp.weighted_rls import WeightedRls
+from tests.deploy.programs import ROOT
 from tests.dsp.scenes import stream
 from tests.signals import call, echo_of, noise, ratio_db, talk
 
@@ -157,3 +161,9 @@ def test_no_option_makes_the_kernels_compile_again():
         stream(*call(0.3), **options)
         cancel(*call(0.3), 16000, **options)
     assert len(pipeline.run.signatures) == len(pipeline.new_handle.signatures) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs mprotect")
+@pytest.mark.parametrize("side", ["start", "end"])
+def test_no_kernel_strays_from_its_arrays(side):
+    subprocess.run([sys.executable, "-X", "faulthandler", "-m", "tests.dsp.fenced", side], cwd=ROOT, check=True)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.dsp.scenes import RATE, erle, linear, near_sdr, only, span, stream
+from tests.dsp.scenes import RATE, erle, linear, near_sdr, only, span, stream, switched
 from tests.signals import call, echo_of, noise, ratio_db, talk
 
 FAR = talk(10, seed=1)
@@ -44,6 +44,21 @@ def test_comfort_noise_fills_in_steadily(level, lowest_db):
     out = stream(far, echo_of(far, t60_s=0.6) + background, suppression=level)[0]
     quietest = min(ratio_db(out[span(t, t + 0.1)], background[span(t, t + 0.1)]) for t in np.arange(2, 9.9, 0.1))
     assert lowest_db < quietest < 0
+
+
+@pytest.mark.parametrize("level", ["low", "moderate"])
+def test_comfort_noise_stops_with_the_background(level):
+    far = only(FAR, 0, 5)
+    mic = echo_of(far, t60_s=0.1) + only(noise(len(far), 5e-3, seed=4), 0, 5.3) + NOISE / 3
+    assert erle(mic, stream(far, mic, suppression=level)[0], 5.32, 5.55) > -0.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tail_of_a_livelier_room_is_not_taken_for_a_near_talker(seed):
+    far = talk(14, seed=seed)
+    dry, lively = echo_of(far, t60_s=0.1), echo_of(far, seed=seed + 1, t60_s=1.5)
+    mic = switched(dry, lively, 8) + noise(len(far))
+    assert erle(mic, stream(far, mic)[0], 9.5, 14) > 30
 
 
 def test_without_a_far_end_the_microphone_is_untouched():

@@ -19,6 +19,7 @@ from ptwola.dsp.kernels.meters import Meters, add_frame, new_meters, take_means
 from ptwola.dsp.kernels.monitor import Monitor, new_monitor, take_readings
 from ptwola.dsp.kernels.network import Network, infer, new_network
 from ptwola.dsp.kernels.presence import is_new_far_end
+from ptwola.dsp.kernels.residual import allow_for_new_room
 from ptwola.dsp.kernels.review import Review, exchange_frame, exchange_step, new_review
 from ptwola.dsp.kernels.steering import Steering, new_steering, steer
 from ptwola.dsp.kernels.suppressor import Suppressor, choose_gains, new_suppressor, suppress
@@ -196,6 +197,7 @@ def _search(p: Pipeline, far: Samples, end: int) -> None:
 @kernel
 def _update_gains(p: Pipeline, adapting: bool) -> None:
     controls, presence, coming = p.steering.controls[0], p.steering.presence[0], p.coming_activity.state[0]
+    allow_for_new_room(p.features.residual, p.echo.state[0].log_lead)
     measure(p.features, p.echo.powers, p.coming_power, coming.peak, adapting)
     # Until the echo is found it may be as late as the search reaches.
     quiet_s = min(p.aligned_activity.state[0].idle_s, coming.idle_s - (0 if presence.located else 1))

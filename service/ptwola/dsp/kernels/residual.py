@@ -11,7 +11,7 @@ import numpy as np
 from ptwola.dsp.arrays import Integers, Samples
 from ptwola.dsp.gain_model import BANDS
 from ptwola.dsp.kernels.jit import kernel
-from ptwola.dsp.kernels.lanes import LANES, Lanes, load, splat, store, total, where_positive, zeros
+from ptwola.dsp.kernels.lanes import LANES, Lanes, larger, load, splat, store, total, where_positive, zeros
 from ptwola.dsp.kernels.vectormath import clamp, exp2, log2
 
 # Each cause of residual is the estimate's mean power between two of these ages. The last cause is that of all bands.
@@ -24,6 +24,9 @@ _LEARNING_PER_S = 6.0
 # In octaves of power. Only near speech pushes the residual up, so a rise is believed less than a fall.
 _MISS_RANGE = (-4.0, 1.5)
 _SUSPECT_MISS = 1.5
+_ALARM_LOG_LEAD = 0.5
+_ALARM_WEIGHT = 0.01
+_ALARM_STEPS = 7.0  # of learning
 
 
 class Residual(NamedTuple):
@@ -85,6 +88,20 @@ def learn(residual: Residual, left: Samples) -> None:
             weight = load(residual.weights, (cause, band))
             weight *= exp2(step * weight * load(residual.causes, (cause, band)))
             store(residual.weights, (cause, band), clamp(weight, _WEIGHT_RANGE[0], _WEIGHT_RANGE[1]))
+
+
+@kernel
+def allow_for_new_room(residual: Residual, log_lead: float) -> None:
+    """While the scout finds that the echo has changed, expect more of it to be left.
+
+    Otherwise the tail of a livelier room passes for near speech, from which next to nothing is learnt.
+    """
+    step = min(_ALARM_STEPS * residual.learning_step * (log_lead - _ALARM_LOG_LEAD), 1)
+    if step > 0:
+        for cause in range(len(residual.weights)):
+            for band in range(0, BANDS, LANES):
+                weight = load(residual.weights, (cause, band))
+                store(residual.weights, (cause, band), weight * exp2(step * larger(log2(_ALARM_WEIGHT / weight), 0)))
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Residual suppression: the gain model's band gains on the linear output, and comfort noise in what they remove."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,10 +10,23 @@ from ptwola.dsp.arrays import Integers, Samples
 from ptwola.dsp.gain_model import BAND_CENTRES_HZ, BANDS, band_weights
 from ptwola.dsp.kernels.features import SETTLE_S
 from ptwola.dsp.kernels.jit import kernel
-from ptwola.dsp.kernels.lanes import LANES, aligned, larger, load, smaller, sqrt, store, where_positive, zeros
+from ptwola.dsp.kernels.lanes import (
+    LANES,
+    TINY_POWER,
+    aligned,
+    larger,
+    load,
+    smaller,
+    splat,
+    sqrt,
+    store,
+    total,
+    where_positive,
+    zeros,
+)
 from ptwola.dsp.kernels.matrices import Banded, banded, multiply_banded
 from ptwola.dsp.kernels.transform import spectrum_width
-from ptwola.dsp.kernels.vectormath import clamp, sigmoid
+from ptwola.dsp.kernels.vectormath import clamp, power, sigmoid
 from ptwola.dsp.plan import Plan
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
@@ -39,6 +53,7 @@ class Suppressor(NamedTuple):
     random: Integers  # (1,)
     bias: float
     comfort: float
+    independence: float
     background_rise: float
 
 
@@ -68,6 +83,7 @@ def new_suppressor(plan: Plan, stride: int) -> Suppressor:
         random=np.ones(1, np.int64),
         bias=bias,
         comfort=float(comfort * independence),
+        independence=float(independence),
         background_rise=1 + plan.smoothing(_BACKGROUND_RISE_S, stride),
     )
 
@@ -100,7 +116,14 @@ def suppress(suppressor: Suppressor, spectrum: Samples) -> None:
         return
     suppressor.random[0] = suppressor.random[0] * _RANDOM_MULTIPLIER % _RANDOM_MODULUS
     start, width = suppressor.random[0] % _NOISE_TABLE_SIZE, len(suppressor.gains)
+    # A background that stops is forgotten only with a lag. Until then, no more is filled in than is removed.
+    removed = filled = splat(TINY_POWER)
+    for k in range(0, width - LANES, LANES):
+        gain, fill = load(suppressor.gains, k), load(suppressor.fill, k)
+        removed += larger(1 - gain * gain, 0) * power(load(spectrum, (0, k)), load(spectrum, (1, k)))
+        filled += fill * fill
+    share = math.sqrt(min(suppressor.independence * total(removed) / total(filled), 1))
     for part in range(2):
         for k in range(0, width - LANES, LANES):
-            noise = load(suppressor.noise_table, start + part * width + k) * load(suppressor.fill, k)
+            noise = share * load(suppressor.noise_table, start + part * width + k) * load(suppressor.fill, k)
             store(spectrum, (part, k), load(spectrum, (part, k)) * load(suppressor.gains, k) + noise)

@@ -26,6 +26,10 @@ _MESSAGE_SAMPLES = 320
 _MESSAGE_S = _MESSAGE_SAMPLES / _RATE
 _START_UP_S = 180
 _DEFAULT_LIMIT = 100
+_COLUMNS = (
+    "sessions", "median reply, ms", "99th percentile, ms", "longest handshake, s", "CPU ms per second of audio", "MB",
+    "MB added a session",
+)  # fmt: skip
 
 
 @contextlib.contextmanager
@@ -50,9 +54,10 @@ def service(core: int, sessions: int) -> Iterator[tuple[int, psutil.Process]]:
             run.terminate()
 
 
-async def call(port: int, messages: list[bytes], starts_in_s: float) -> list[float]:
-    """For each message, the seconds from when it was due until the audio that it completes came back."""
+async def call(port: int, messages: list[bytes], starts_in_s: float) -> tuple[float, list[float]]:
+    """Seconds: to connect, and for each message from when it was due until the audio that it completes came back."""
     await asyncio.sleep(starts_in_s)
+    asked = time.perf_counter()
     async with connect(f"ws://127.0.0.1:{port}/v1/stream", proxy=None, compression=None) as connection:
         latency = json.loads(await connection.recv())["latency_samples"]
         start, received, replies = time.perf_counter(), 0, []
@@ -64,7 +69,7 @@ async def call(port: int, messages: list[bytes], starts_in_s: float) -> list[flo
                 reply = await connection.recv()
                 received += len(reply) // 2 if isinstance(reply, bytes) else 0
             replies.append(time.perf_counter() - due)
-        return replies
+        return start - asked, replies
 
 
 async def load(port: int, server: psutil.Process, messages: list[bytes], sessions: int) -> str:
@@ -72,10 +77,11 @@ async def load(port: int, server: psutil.Process, messages: list[bytes], session
     calls = asyncio.gather(*(call(port, messages, 2.01 * number / sessions) for number in range(sessions)))
     await asyncio.sleep(_SECONDS - 1)
     busy_bytes = server.memory_info().rss
-    replies_ms = 1000 * np.concatenate(await asyncio.wait_for(calls, 4 * _SECONDS))
+    waits_s, replies_s = zip(*await asyncio.wait_for(calls, 4 * _SECONDS), strict=True)
     cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_before) / (sessions * _SECONDS)
     figures = (
-        *np.percentile(replies_ms, [50, 99]),
+        *1000 * np.percentile(replies_s, [50, 99]),
+        max(waits_s),
         cpu_ms,
         busy_bytes / 1e6,
         (busy_bytes - idle_bytes) / sessions / 1e6,
@@ -94,8 +100,7 @@ def main() -> None:
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, cores[-1:])
     # The service's reserve hides a session's memory. PTWOLA_RESERVED_BYTES=0 shows it.
-    print("| sessions | median reply, ms | 99th percentile, ms | CPU ms per audio second | MB | MB added a session |")
-    print("|" + " ---: |" * 6)
+    print("|", " | ".join(_COLUMNS), "|\n|" + " ---: |" * len(_COLUMNS))
     for sessions in args.sessions:
         with service(cores[0], sessions) as (port, server):
             print(uvloop.run(load(port, server, [row.tobytes() for row in pcm], sessions)), flush=True)

@@ -12,12 +12,15 @@ from scipy import signal
 from ptwola.dsp.arrays import Reals
 
 LOUDSPEAKERS = ("clean", "overdriven")
+PARTS = 6
 _SATURATION = 0.07
 _RUNS = 5
 
 
-def make_call(speech: Path, seconds: int, rate: int, loudspeaker: str = "clean") -> tuple[Reals, Reals]:
-    """A far end that never pauses, 120 ms of delay, and a sixth of double talk.
+def make_call(
+    speech: Path, seconds: int, rate: int, loudspeaker: str = "clean", both_talk: int = 2
+) -> tuple[Reals, Reals]:
+    """A far end that never pauses, 120 ms of delay, and double talk in part `both_talk` of `PARTS`.
 
     An overdriven loudspeaker leaves so much echo that the filter never rests, which is the costliest case.
     """
@@ -28,7 +31,11 @@ def make_call(speech: Path, seconds: int, rate: int, loudspeaker: str = "clean")
     room[0] = 3 * np.linalg.norm(room)
     played = far if loudspeaker == "clean" else _SATURATION * np.tanh(far / _SATURATION)
     echo = signal.fftconvolve(played, np.pad(0.5 * room / np.linalg.norm(room), (rate * 120 // 1000, 0)))[: len(far)]
-    near = 0.025 * np.resize(np.roll(talk, len(talk) // 2), len(far)) * (np.arange(len(far)) * 6 // len(far) == 2)
+    near = (
+        0.025
+        * np.resize(np.roll(talk, len(talk) // 2), len(far))
+        * (np.arange(len(far)) * PARTS // len(far) == both_talk)
+    )
     return far.astype(np.float32), (echo + near + 2e-4 * rng.standard_normal(len(far))).astype(np.float32)
 
 

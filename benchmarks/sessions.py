@@ -18,7 +18,8 @@ import psutil
 import uvloop
 from websockets.asyncio.client import connect
 
-from benchmarks.material import LOUDSPEAKERS, make_call
+from benchmarks.material import LOUDSPEAKERS, PARTS, make_call
+from ptwola.dsp.arrays import Reals
 
 _RATE = 16_000
 _SECONDS = 15
@@ -54,6 +55,11 @@ def service(core: int, sessions: int) -> Iterator[tuple[int, psutil.Process]]:
             run.terminate()
 
 
+def as_messages(far: Reals, mic: Reals) -> list[bytes]:
+    pcm = (np.stack([mic, far], axis=1).clip(-1, 1) * 32767).astype("<i2")
+    return [row.tobytes() for row in pcm.reshape(-1, 2 * _MESSAGE_SAMPLES)]
+
+
 async def call(port: int, messages: list[bytes], starts_in_s: float) -> tuple[float, list[float]]:
     """Seconds: to connect, and for each message from when it was due until the audio that it completes came back."""
     await asyncio.sleep(starts_in_s)
@@ -72,9 +78,9 @@ async def call(port: int, messages: list[bytes], starts_in_s: float) -> tuple[fl
         return start - asked, replies
 
 
-async def load(port: int, server: psutil.Process, messages: list[bytes], sessions: int) -> str:
+async def load(port: int, server: psutil.Process, scripts: list[list[bytes]], sessions: int) -> str:
     idle_bytes, cpu_before = server.memory_info().rss, sum(server.cpu_times()[:2])
-    calls = asyncio.gather(*(call(port, messages, 2.01 * number / sessions) for number in range(sessions)))
+    calls = asyncio.gather(*(call(port, scripts[n % len(scripts)], 2.01 * n / sessions) for n in range(sessions)))
     await asyncio.sleep(_SECONDS - 1)
     busy_bytes = server.memory_info().rss
     waits_s, replies_s = zip(*await asyncio.wait_for(calls, 4 * _SECONDS), strict=True)
@@ -92,18 +98,18 @@ async def load(port: int, server: psutil.Process, messages: list[bytes], session
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, help="a folder of speech files")
-    parser.add_argument("--sessions", type=int, nargs="+", default=[40, 60, 80, 100])
+    parser.add_argument("--sessions", type=int, nargs="+", default=[40, 50, 60, 80])
     parser.add_argument("--loudspeaker", choices=LOUDSPEAKERS, default="clean")
     args = parser.parse_args()
-    far, mic = make_call(args.speech, _SECONDS, _RATE, args.loudspeaker)
-    pcm = (np.stack([mic, far], axis=1).clip(-1, 1) * 32767).astype("<i2").reshape(-1, 2 * _MESSAGE_SAMPLES)
+    # Double talk costs more, and real calls do not all have it at once.
+    scripts = [as_messages(*make_call(args.speech, _SECONDS, _RATE, args.loudspeaker, part)) for part in range(PARTS)]
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, cores[-1:])
     # The service's reserve hides a session's memory. PTWOLA_RESERVED_BYTES=0 shows it.
     print("|", " | ".join(_COLUMNS), "|\n|" + " ---: |" * len(_COLUMNS))
     for sessions in args.sessions:
         with service(cores[0], sessions) as (port, server):
-            print(uvloop.run(load(port, server, [row.tobytes() for row in pcm], sessions)), flush=True)
+            print(uvloop.run(load(port, server, scripts, sessions)), flush=True)
 
 
 if __name__ == "__main__":

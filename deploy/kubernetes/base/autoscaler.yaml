@@ -8,7 +8,7 @@ spec:
     kind: Deployment
     name: ptwola
   minReplicas: 2
-  maxReplicas: 250
+  maxReplicas: 400
   metrics:
     - type: Resource
       resource:

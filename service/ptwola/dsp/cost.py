@@ -9,7 +9,7 @@ from ptwola.dsp.grouping import transform_rows
 if TYPE_CHECKING:
     from ptwola.dsp.plan import Plan
 
-# Nanoseconds on the benchmarks' CPU, fitted to some forty configurations. Most come out within a third of the truth.
+# Nanoseconds on one x86-64 core, fitted to some forty configurations. Most come out within a third of the truth.
 _SECOND_NS = 2.4e6
 _FRAME_NS = 500
 _COVARIANCE_ENTRY_NS = 0.1

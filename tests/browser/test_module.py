@@ -52,6 +52,8 @@ def test_it_cancels_and_returns_every_sample(page, server):
     page.goto(server.url)
     assert page.evaluate(START_CALL, {"options": {"suppression": "off"}}) is None
     page.wait_for_function(CANCELLING)
+    # The filter can converge before the echo has been heard for long enough to report its delay.
+    page.wait_for_function("() => stats.delay_ms")
     assert page.evaluate(HANG_UP)["delay_ms"] == pytest.approx(50, abs=2)
     assert page.evaluate("returned") == page.evaluate("taken") > 0
 

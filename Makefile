@@ -15,6 +15,7 @@ help: ## List the targets
 run: .venv/installed-service ## Start the service on 127.0.0.1:8000; ARGS go to `ptwola serve`
 	$(BIN)/ptwola serve $(ARGS)
 
+# Compiled once here, or each of the tests' workers and servers would do it at the same time.
 setup: .venv/installed-dev ## Install the service, the client and the test tools in .venv, and compile the kernels
 	@$(BIN)/python -c 'from ptwola.dsp.canceller import warm_up; warm_up()'
 

@@ -31,13 +31,13 @@ def reserve(size: int) -> None:
         return
     libc = ctypes.CDLL(None)
     libc.malloc.restype = ctypes.c_void_p
-    pieces = [libc.malloc(_PIECE_BYTES) for _ in range(round(size / _PIECE_BYTES))]
-    for piece in filter(None, pieces):
-        libc.madvise(ctypes.c_void_p(piece - piece % mmap.PAGESIZE), _PIECE_BYTES + mmap.PAGESIZE, _MADV_HUGEPAGE)
-    for piece in filter(None, pieces):
-        ctypes.memset(piece, 1, _PIECE_BYTES)
-    for piece in pieces:
-        libc.free(ctypes.c_void_p(piece))
+    lengths = [min(size - start, _PIECE_BYTES) for start in range(0, size, _PIECE_BYTES)]
+    pieces = [(address, length) for length in lengths if (address := libc.malloc(length))]
+    for address, length in pieces:
+        libc.madvise(ctypes.c_void_p(address - address % mmap.PAGESIZE), length + mmap.PAGESIZE, _MADV_HUGEPAGE)
+        ctypes.memset(address, 1, length)
+    for address, _ in pieces:
+        libc.free(ctypes.c_void_p(address))
 
 
 def _has_glibc() -> bool:

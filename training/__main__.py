@@ -19,8 +19,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="for the examples (1.3 MB a call), the checkpoint and the weights")
     for kind in fields(Folders):
         parser.add_argument(f"--{kind.name}", type=Path, nargs="+", required=True, metavar="FOLDER")
-    parser.add_argument("--calls", type=int, default=6500, help="how many to generate (default: %(default)s)")
-    parser.add_argument("--updates", type=int, default=16_000, help="default: %(default)s")
+    parser.add_argument("--calls", type=int, default=12_000, help="how many to generate (default: %(default)s)")
+    parser.add_argument("--updates", type=int, default=38_000, help="default: %(default)s")
     parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
     args = parser.parse_args()
     folders = Folders(*(getattr(args, kind.name) for kind in fields(Folders)))

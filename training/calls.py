@@ -17,9 +17,9 @@ SECONDS = 16
 _COUNT = SECONDS * RATE
 _LEVEL = 0.02
 
-_FAR_ENDS = {"person": 44, "agent": 25, "prompts": 5, "music": 6, "ringback": 3, "chimes": 3, "noise": 4, "silent": 10}
+_FAR_ENDS = {"person": 44, "agent": 25, "prompts": 5, "music": 6, "ringback": 3, "chimes": 3, "noise": 4, "silent": 12}
 _NEAR_ENDS = {"nobody": 18, "turns": 33, "words": 25, "monologue": 15, "keys": 5, "tones": 2, "music": 2}
-_ECHOES = {"plain": 59, "none": 17, "second": 5, "switched": 6, "bursts": 4, "stops": 5, "half cancelled": 4}
+_ECHOES = {"plain": 54, "none": 15, "second": 8, "switched": 5, "bursts": 7, "stops": 5, "half cancelled": 6}
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,11 @@ def make_call(rng: Generator, corpus: Corpus) -> Call:
     # Against the near talker.
     echo_level = gain(rng, -22, 16) if rng.random() < 0.92 else gain(rng, -40, -22)
     echo_level = echo_level if far_speaks else gain(rng, -45, -15)
-    if rng.random() < (0.3 if far_speaks else 0.9):
-        noise = noises.surroundings(rng, corpus, _COUNT) * gain(rng, -26, -3 if far_speaks else 0)
+    if far_speaks and rng.random() < 0.08:
+        # A distant talker and a low volume, both near the microphone's own noise.
+        noise, echo_level = noises.floor(rng, _COUNT) * gain(rng, -10, 7), gain(rng, -10, 12)
+    elif rng.random() < (0.3 if far_speaks else 0.9):
+        noise = noises.surroundings(rng, corpus, _COUNT) * (gain(rng, -26, -3) if far_speaks else gain(rng, -22, 0))
     else:
         noise = noises.floor(rng, _COUNT) * min(echo_level if has_echo else 1, 1) * gain(rng, -62, -6)
     scale = _LEVEL / max(echo_level, 1)
@@ -154,7 +157,7 @@ def _echo(rng: Generator, corpus: Corpus, kind: str, far: Reals, replies: list[S
             weak, before, after = gain(rng, -50, -3), only(echo, [(0, at)]), only(other, [(at, _COUNT)])
             echo = weak * before + after if rng.random() < 0.7 else before + weak * after
     elif kind == "bursts":
-        leaks = only(echo, sounds.turns(rng, _COUNT, rng.uniform(0, 3), (0.2, 1.2), (1, 7)))
+        leaks = only(echo, sounds.turns(rng, _COUNT, rng.uniform(0, 3), (0.2, 1.2), (0.7, 6)))
         echo = leaks + echo * rng.choice([0, gain(rng, -50, -20)])
     elif kind == "half cancelled":
         echo = levelled(devices.half_cancelled(rng, echo))

@@ -12,7 +12,7 @@ from ptwola.dsp.arrays import Reals
 from training.corpus import RATE, Corpus
 from training.signals import colour, envelope, gain, levelled, log_uniform, pick, through, unit
 
-_DISTORTIONS = {"none": 42, "soft": 28, "clipped": 10, "asymmetric": 14, "false bass": 6}
+_DISTORTIONS = {"none": 39, "soft": 31, "clipped": 10, "asymmetric": 14, "false bass": 6}
 _CODECS = (("WAV", "ULAW"), ("WAV", "GSM610"), ("OGG", "OPUS"), ("OGG", "VORBIS"), ("WAV", "IMA_ADPCM"))
 _PACKET_SAMPLES = 320
 _FRAME_SAMPLES = 512
@@ -20,7 +20,7 @@ _FRAME_SAMPLES = 512
 
 def loudspeaker(rng: Generator, corpus: Corpus, far: Reals) -> Reals:
     """Often compressed, overdriven or rattling, and coloured after that."""
-    played, limit = levelled(far), log_uniform(rng, 0.15, 6)
+    played, limit = levelled(far), log_uniform(rng, 0.1, 6)
     if rng.random() < 0.25:
         played = levelled(played / np.maximum(envelope(played, rng.uniform(0.005, 0.2)), rng.uniform(0.2, 1.5)))
     match pick(rng, _DISTORTIONS):

@@ -5,20 +5,19 @@ import torch
 from torch import Tensor, nn
 
 from training.batches import BATCH_CALLS, HELD_OUT_SHARDS, Batches, Run
-from training.loss import features_of, losses, near_sounds
-from training.model import Model, no_memory
+from training.loss import losses, near_sounds
+from training.model import Model, features_of, no_memory
 from training.muon import Muon
 
-_LEARNING_RATE = 4e-3
+_RATE, _BAND_RATE, _BIAS_RATE = 3e-3, 1e-2, 5e-3  # of the wide matrices, of those that all bands share, and of the rest
 _WARM_UP_UPDATES = 50
-_WEIGHT_DECAY = 0.05
-_CAREFUL_FROM = 0.5375  # of the updates; the first part has the plainer loss
+_WEIGHT_DECAY, _BAND_WEIGHT_DECAY = 0.05, 0.005
 _LOSS_SCALE = 100.0
 _SAVE_EVERY_UPDATES = 200
 _CHECK_EVERY_UPDATES = 1000
 
 _LOOKAHEAD_RATE = 1e-2
-_LOOKAHEAD_UPDATES = 0.08  # for each of the gain model's
+_LOOKAHEAD_UPDATES = 0.04  # for each of the gain model's
 _LOOKAHEAD_CALLS = 256
 _LOOKAHEAD_BATCH_CALLS = 3
 # Hindsight can tell a pause between words from a stretch with no near speech, where echo can go at little risk.
@@ -38,10 +37,12 @@ def fit(run: Run, batches: Batches) -> Model:
     recent = []
     for update in range(first, run.updates):
         rows, keeps = (torch.as_tensor(part) for part in batches.batch(update))
-        gains, verdicts, memory = model(features_of(rows), tuple(part.detach() * keeps[:, None] for part in memory))
-        parts = torch.stack(losses(gains, verdicts, rows, careful=update >= _CAREFUL_FROM * run.updates))
+        gains, verdicts, memory = model(
+            features_of(rows), tuple(part.detach() * keeps[:, None, None] for part in memory)
+        )
+        parts = torch.stack(losses(gains, verdicts, rows))
         (_LOSS_SCALE * parts.sum()).backward()
-        _step(model, optimisers, _LEARNING_RATE * min((update + 1) / _WARM_UP_UPDATES, 1 - update / run.updates))
+        _step(model, optimisers, min((update + 1) / _WARM_UP_UPDATES, 1 - update / run.updates))
         recent.append(parts.detach())
         if (done := update + 1) % _SAVE_EVERY_UPDATES == 0 or done == run.updates:
             states = [part.state_dict() for part in (model, *optimisers)]
@@ -59,27 +60,32 @@ def fit_lookahead(run: Run, batches: Batches, model: Model) -> None:
     updates = round(_LOOKAHEAD_UPDATES * run.updates)
     for _ in range(-(-min(_LOOKAHEAD_CALLS, updates) // BATCH_CALLS)):
         rows = torch.from_numpy(np.stack([batches.call(rng, run.updates) for _ in range(BATCH_CALLS)], 1))
-        calls += zip(*(part.unbind(1) for part in (rows, *_infer(model, rows))), strict=True)
-    optimiser = torch.optim.Adam([*model.lookahead.parameters(), *model.revision.parameters()])
+        calls += zip(*(part.split(1, 1) for part in (rows, *_infer(model, rows))), strict=True)
+    optimiser = torch.optim.Adam([*model.lookahead.parameters(), *model.revision.parameters()], _LOOKAHEAD_RATE)
     for update in range(updates):
         for index in rng.integers(len(calls), size=_LOOKAHEAD_BATCH_CALLS):
             rows, gains, verdicts = calls[index]
             parts = losses(model.revise(features_of(rows), gains), verdicts, rows, _hindsight_weights(rows))
             (_LOSS_SCALE * torch.stack(parts).sum()).backward()
-        _step(model, [optimiser], _LOOKAHEAD_RATE * (1 - update / updates))
+        _step(model, [optimiser], 1 - update / updates)
     model.export(run.folder / "weights.npz")
 
 
 def _optimisers(model: Model) -> list[torch.optim.Optimizer]:
-    matrices = [model.input.weight, model.lstm.weight_ih_l0, model.lstm.weight_hh_l0, model.context.weight]
-    rest = [value for value in model.parameters() if all(value is not matrix for matrix in matrices)]
-    return [Muon(matrices, _WEIGHT_DECAY), torch.optim.Adam(rest, betas=(0.9, 0.99))]
+    wide = [model.input.weight, model.lstm.weight_ih_l0, model.lstm.weight_hh_l0, model.context.weight]
+    shared = [model.encoder.matrix, model.gru.new, model.gru.old]
+    rest = [value for value in model.parameters() if all(value is not matrix for matrix in wide + shared)]
+    return [
+        Muon(wide, _RATE, _WEIGHT_DECAY),
+        Muon(shared, _BAND_RATE, _BAND_WEIGHT_DECAY),
+        torch.optim.Adam(rest, _BIAS_RATE, betas=(0.9, 0.99)),
+    ]
 
 
-def _step(model: Model, optimisers: list[torch.optim.Optimizer], rate: float) -> None:
+def _step(model: Model, optimisers: list[torch.optim.Optimizer], share_of_rate: float) -> None:
     nn.utils.clip_grad_norm_(model.parameters(), 1)
     for optimiser in optimisers:
-        optimiser.param_groups[0]["lr"] = rate
+        optimiser.param_groups[0]["lr"] = share_of_rate * optimiser.defaults["lr"]
         optimiser.step()
     model.zero_grad()
 
@@ -100,7 +106,8 @@ def _check(model: Model, batches: Batches) -> list[Tensor]:
 
 
 def _hindsight_weights(rows: Tensor) -> Tensor:
-    nearby = nn.functional.max_pool1d(near_sounds(rows).float().T, 2 * _NEARBY_STEPS + 1, 1, _NEARBY_STEPS).T
+    sounds = near_sounds(rows).float().transpose(0, 2)
+    nearby = nn.functional.max_pool1d(sounds, 2 * _NEARBY_STEPS + 1, 1, _NEARBY_STEPS).transpose(0, 2)
     return nearby + _NO_SPEECH_NEARBY_WEIGHT * (1 - nearby)
 
 

@@ -7,16 +7,16 @@ from torch import Tensor, nn
 
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.suppressor.model import FEATURES, ONLY_SPEECH, WITHOUT_ECHO
-from training.examples import ECHO_HEARD, ECHO_LEVEL, FEATURE_UNIT, NEAR_SPEAKS, POWER_UNIT_OCTAVES, WANTED
+from training.examples import ECHO_HEARD, ECHO_LEVEL, NEAR_SPEAKS, POWER_UNIT_OCTAVES, WANTED
 
 _NOISE_WEIGHT = 0.01  # comfort noise stands in for the background
 _AUDIBLE_NEAR = 1e-3  # of the near end's usual power
-_ALONE_WEIGHT = 5.0  # echo with no near speech over it is what callers notice most
+_ALONE_WEIGHT = 7.0  # echo with no near speech over it is what callers notice most
 _PASSING_NOISE_WEIGHT = 0.15  # of what stands out from the background
 _ERASURE_WEIGHT = 0.12  # for each neper that is taken off a sound with little echo under it
 _TONE_WEIGHT = 5.0  # a tone fills one band, and would count for little
 _DENOISING_WEIGHT = 1.0
-_TOO_QUIET_WEIGHT = 2.5  # speech that is taken out with the noise is worse than noise that is left
+_TOO_QUIET_WEIGHT = 1.7  # speech that is taken out with the noise is worse than noise that is left
 _VERDICT_WEIGHTS = (0.008, 0.003)
 
 
@@ -27,30 +27,23 @@ class Losses(NamedTuple):
     verdicts: Tensor
 
 
-def features_of(rows: Tensor) -> Tensor:
-    return rows[..., :FEATURES].float().mul_(FEATURE_UNIT)
-
-
 def near_sounds(rows: Tensor) -> Tensor:
     return (rows[..., FEATURES : FEATURES + BANDS] * POWER_UNIT_OCTAVES).exp2().sum(-1, keepdim=True) >= _AUDIBLE_NEAR
 
 
-def losses(
-    gains: Tensor, verdicts: Tensor, rows: Tensor, leak_weight: Tensor | float = 1, *, careful: bool = True
-) -> Losses:
+def losses(gains: Tensor, verdicts: Tensor, rows: Tensor, leak_weight: Tensor | float = 1) -> Losses:
     """`damage` is the loudness taken from the near end, and `leak` that which the echo adds over what masks it."""
     near, noise, residual, echo_level = (
         (rows[..., FEATURES : ECHO_LEVEL + 1] * POWER_UNIT_OCTAVES).exp2().split(BANDS, -1)
     )
     log_gain, log_speech_gain = (_log_sigmoid(gains[..., row, :]) for row in (WITHOUT_ECHO, ONLY_SPEECH))
-    lost = (1 - (0.7 * log_gain).exp()).square()
-    damage = _careful_damage(lost, log_gain, near, noise, residual, rows) if careful else _damage(lost, near, noise)
+    damage = _damage(log_gain, near, noise, residual, rows)
     reference = _power(echo_level, 0.7)
     mask = (0.1 * near + 0.03 * noise) / reference + 1e-8
     leak = (_power((2 * log_gain).exp() * residual / reference + mask, 0.175) - _power(mask, 0.175)).square()
     leak = leak * (leak_weight * torch.where(near_sounds(rows), 1, _ALONE_WEIGHT))
 
-    error = (0.42 * log_speech_gain).exp() * _power(near + noise + residual, 0.21) - _power(near, 0.21)
+    error = (0.36 * log_speech_gain).exp() * _power(near + noise + residual, 0.18) - _power(near, 0.18)
     # Where the echo is loud, its own gain decides.
     error = error.square() * (torch.where(error < 0, _TOO_QUIET_WEIGHT, 1) * rows[..., WANTED, None] / (1 + residual))
     wrong = nn.functional.binary_cross_entropy_with_logits(
@@ -59,16 +52,12 @@ def losses(
     return Losses(damage.mean(), leak.mean(), _DENOISING_WEIGHT * error.mean(), wrong)
 
 
-def _damage(lost: Tensor, near: Tensor, noise: Tensor) -> Tensor:
-    return _power(near + _NOISE_WEIGHT * noise, 0.45) * lost
-
-
-def _careful_damage(lost: Tensor, log_gain: Tensor, near: Tensor, noise: Tensor, echo: Tensor, rows: Tensor) -> Tensor:
-    """With the plain measure alone, the model learns to keep only what sounds like the voices that it has heard."""
+def _damage(log_gain: Tensor, near: Tensor, noise: Tensor, echo: Tensor, rows: Tensor) -> Tensor:
+    """Tones and passing noises count too, or the model keeps only what sounds like the voices that it has heard."""
     near = near + _PASSING_NOISE_WEIGHT * (noise - 3 * noise.log().mean(0).exp()).relu()
-    erased = -log_gain * (near / (near + 3 * echo))
+    lost = (1 - (0.7 * log_gain).exp()).square() - log_gain * (_ERASURE_WEIGHT * near / (near + 3 * echo))
     tonal = near_sounds(rows) & (rows[..., NEAR_SPEAKS].amax(0) == 0)[..., None]
-    return _damage(lost + _ERASURE_WEIGHT * erased, near, noise) * torch.where(tonal, _TONE_WEIGHT, 1)
+    return lost * (_power(near + _NOISE_WEIGHT * noise, 0.45) * torch.where(tonal, _TONE_WEIGHT, 1))
 
 
 def _log_sigmoid(log_odds: Tensor) -> Tensor:

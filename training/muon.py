@@ -10,8 +10,8 @@ _ADAM_RMS = 0.2  # so that it can share Adam's learning rate
 
 
 class Muon(torch.optim.Optimizer):  # type: ignore[misc]
-    def __init__(self, matrices: list[Tensor], weight_decay: float) -> None:
-        super().__init__(matrices, {"lr": 0.0, "weight_decay": weight_decay})
+    def __init__(self, matrices: list[Tensor], rate: float, weight_decay: float) -> None:
+        super().__init__(matrices, {"lr": rate, "weight_decay": weight_decay})
 
     def step(self) -> None:
         (group,) = self.param_groups

@@ -8,7 +8,7 @@ from ptwola.dsp.arrays import Reals
 from training.corpus import RATE, Corpus
 from training.signals import Span, colour, excerpt, faded, levelled, log_uniform, only, unit, wobble
 
-_ROBOT_SHARE = 0.02
+_ROBOT_SHARE = 0.06
 _NEW_SPEAKER_SHARE = 0.15
 _KEY_ROWS_HZ, _KEY_COLUMNS_HZ = (697, 770, 852, 941), (1209, 1336, 1477, 1633)
 
@@ -40,9 +40,9 @@ def _voice(rng: Generator, corpus: Corpus, count: int) -> Reals:
     if rng.random() < _ROBOT_SHARE:
         return _robot(rng, count)
     # A voice with hours of speech is drawn more often than one with seconds, but not in proportion.
-    weights = np.sqrt([len(voice) for voice in corpus.voices])
+    weights = np.power([len(voice) for voice in corpus.voices], 0.62)
     recording = corpus.voices[rng.choice(len(weights), p=weights / weights.sum())]
-    return levelled(excerpt(rng, recording, count, float(np.exp(rng.normal(0, 0.1)))))
+    return levelled(excerpt(rng, recording, count, float(np.exp(rng.normal(0, 0.12)))))
 
 
 def _robot(rng: Generator, count: int) -> Reals:

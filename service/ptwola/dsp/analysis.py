@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from ptwola.dsp.arrays import Reals, Samples
 from ptwola.dsp.buffers.input_checks import as_block
-from ptwola.dsp.delay.cross_correlation import fast_length
 from ptwola.dsp.recording import collect, prepare
 from ptwola.dsp.stats import Stats
 
@@ -48,7 +48,7 @@ def analyze(far: ArrayLike, mic: ArrayLike, sample_rate: int, *, output: str = "
 
 def _from_lag(first: int, lag: float, response: Reals) -> Reals:
     """`response` (loudspeakers, samples) starts at `lag`, which may lie between two samples."""
-    size, whole = fast_length(response.shape[1]), round(lag)
-    turns = np.exp(-2j * np.pi * (lag - whole) * np.fft.rfftfreq(size))
-    shifted = np.fft.irfft(np.fft.rfft(response, size) * turns, size)[:, : response.shape[1]]
+    size, whole = fft.next_fast_len(response.shape[1], real=True), round(lag)
+    turns = np.exp(-2j * np.pi * (lag - whole) * fft.rfftfreq(size))
+    shifted = fft.irfft(fft.rfft(response, size) * turns, size)[:, : response.shape[1]]
     return np.pad(shifted, ((0, 0), (max(whole - first, 0), 0)))[:, max(first - whole, 0) :]

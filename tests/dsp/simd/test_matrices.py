@@ -27,9 +27,11 @@ def test_leaving_out_a_band_matrixs_zeros_changes_nothing(fft_size, rate, transp
 
 
 @pytest.mark.parametrize("level", [0, 1e-12, 1, 1e12])
-def test_16_bit_products_keep_their_precision_at_any_level_and_do_not_overflow(level):
+def test_integer_products_keep_their_precision_at_any_level_and_do_not_overflow(level):
     rng = np.random.default_rng(0)
     matrix, vector, out = rng.uniform(-1, 1, (37, 40)), level * rng.uniform(-1, 1, 37), zeros(64)
     matrix[:2], vector[:2] = -1, -level
     multiply_dense(matrices.dense(matrix), aligned(vector)[None], np.zeros(48, np.int16), out[None])
-    np.testing.assert_allclose(out[:40], vector @ matrix, atol=3e-4 * level, rtol=0)
+    integers, units = matrices.in_8_bits(matrix)
+    np.testing.assert_allclose(integers * units, matrix, atol=0.5 / 127)
+    np.testing.assert_allclose(out[:40], vector @ (integers * units), atol=3e-4 * level, rtol=0)

@@ -109,7 +109,7 @@ def _process_frame(
     dc_level = take_out(suppressor.dc, spectrum, linear.powers[LINEAR])
     if step and not frozen:
         find_echo(mic.delay, far, spectrum)
-        listen(suppressor, linear, mic.delay, far, mic.terms.activity.state[0].idle_s, adapting)
+        listen(suppressor, linear, spectrum, mic.delay, far, mic.terms.activity.state[0].idle_s, adapting)
     attention = step and update_gains(suppressor)
     suppress(suppressor, spectrum, dc_level)
     power_in, power_out = synthesise(

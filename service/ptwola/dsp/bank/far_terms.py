@@ -155,6 +155,17 @@ def is_playing(far: FarTerms) -> bool:
 
 
 @kernel
+def newest_group_power(far: FarTerms, group: int) -> float:
+    """In the newest windowed frame."""
+    found = splat(0)
+    for channel in range(len(far.rows)):
+        for part in range(2):
+            value = load(far.rows, (channel, far.newest[0], part, far.margin + group * LANES))
+            found += value * value
+    return float(total(found))
+
+
+@kernel
 def _newest_power(far: FarTerms) -> float:
     """The power of the newest windowed frame, without the two bins that a DC offset fills."""
     found = splat(0)

@@ -17,7 +17,7 @@ from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import clamp, follow, log2, power
-from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
+from ptwola.dsp.simd.matrices import Banded, Shorts, banded, multiply_banded
 from ptwola.dsp.simd.vector import LANES, TINY_POWER, dot_product, floor, load, splat, sqrt, store, total, zeros
 
 BINS = 96
@@ -41,6 +41,7 @@ class Fingerprints(NamedTuple):
     rows: Bytes  # (steps, SIZE): a ring
     band_rows: Samples  # (steps, BANDS): the band powers of the same steps
     newest: Integers  # (1,)
+    newest_row: Shorts  # (1, SIZE): widened once, and not for each lag
     pooling: Banded
     bin_pooling: Banded  # from the fingerprint's bins to their mean in each band
     whitened: Samples  # (2, 2, BINS): the last two steps' spectra, of which `newest` tells the older
@@ -67,6 +68,7 @@ def new_fingerprints(plan: Plan, stride: int, steps: int) -> Fingerprints:
         rows=np.zeros((steps, SIZE), np.int8),
         band_rows=zeros(steps, BANDS),
         newest=np.zeros(1, np.int64),
+        newest_row=zeros(1, SIZE // 2).view(np.int16),
         pooling=pooling(plan.fft_size, plan.sample_rate),
         bin_pooling=_bin_pooling(plan.fft_size, plan.sample_rate, first_bin),
         whitened=zeros(2, 2, BINS),
@@ -98,6 +100,7 @@ def add_fingerprint(prints: Fingerprints, spectrum: Samples) -> None:
     for n in range(0, SIZE, LANES):
         value = load(prints.values, n) * (turns if n < 2 * BINS else changes)
         store(prints.rows, (row, n), clamp(floor(value + 0.5), -127, 127))
+        store(prints.newest_row, (0, n), load(prints.rows, (row, n)))
 
 
 @kernel
@@ -136,16 +139,15 @@ def _measure_changes(prints: Fingerprints, row: int) -> float:
 
 
 @kernel
-def cosine(rows: Bytes, row: int, others: Bytes, other: int) -> np.float32:
+def cosine(rows: Bytes | Shorts, row: int, others: Bytes, other: int) -> np.float32:
     return np.float32(_dot(rows, row, others, other)) * np.float32(1 / UNIT**2)
 
 
 @stage
 def match_ages(prints: Fingerprints, past: Fingerprints, cosines: Samples) -> None:
     """The cosine between the newest of `prints` and each of `past`, by age."""
-    newest = prints.newest[0]
     for age in range(len(cosines)):
-        cosines[age] = cosine(prints.rows, newest, past.rows, row_at(past, age))
+        cosines[age] = cosine(prints.newest_row, 0, past.rows, row_at(past, age))
 
 
 @stage

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from ptwola.dsp.arrays import Complexes, Reals, Samples
 from ptwola.dsp.bank.far_history import NEXT_CHANNEL_WEIGHT
@@ -39,11 +40,6 @@ class Peak(NamedTuple):
     """The height in standard deviations of the correlation."""
 
 
-def fast_length(length: int) -> int:
-    """The next length at which the FFT is quick."""
-    return min(factor << (-(-length // factor) - 1).bit_length() for factor in (1, 3, 5))
-
-
 def strongest_echo(far: Samples, mic: Samples, lags: range, sample_rate: int) -> Peak:
     """The peak of the phase transform's correlation among `lags`. Both signals end at the same instant.
 
@@ -54,9 +50,9 @@ def strongest_echo(far: Samples, mic: Samples, lags: range, sample_rate: int) ->
     heard = _thinned(mic, factor)
     heard = _faded(_evened(heard, rate) if len(heard) > _EVEN_BEYOND_S * rate else heard, rate)
     played = _faded(_thinned(_mono(far, (len(heard) + count) * factor, lags.start), factor), rate)
-    size = fast_length(len(played))
-    cross = _whitened(np.fft.rfft(played, size), size, rate) * _whitened(np.fft.rfft(heard, size), size, rate).conj()
-    products = np.abs(np.fft.irfft(cross, size)[count::-1])
+    size = fft.next_fast_len(len(played), real=True)
+    cross = _whitened(fft.rfft(played, size), size, rate) * _whitened(fft.rfft(heard, size), size, rate).conj()
+    products = np.abs(fft.irfft(cross, size)[count::-1])
     top, spread = int(products.argmax()), float(np.median(products)) / _MEDIAN_OF_NORMAL
     first = max(top - int(_EARLY_S * rate), 0)
     first += int(
@@ -75,12 +71,12 @@ def measure_drift(far: Samples, mic: Samples, lag: int, most: float, sample_rate
     """
     factor = max(1, sample_rate // _RATE_HZ)
     rate, heard = sample_rate / factor, _thinned(mic, factor)
-    size = fast_length(int(_DRIFT_FRAME_S * rate))
+    size = fft.next_fast_len(int(_DRIFT_FRAME_S * rate), real=True)
     frames = sliding_window_view(np.stack([heard, _thinned(_mono(far, len(heard) * factor, lag), factor)]), size, 1)
-    spectra = np.fft.rfft(frames[:, :: size // 2] * np.hanning(size).astype(np.float32))
+    spectra = fft.rfft(frames[:, :: size // 2] * np.hanning(size).astype(np.float32))
     cross = _whitened(spectra[0], size, rate) * _whitened(spectra[1], size, rate).conj()
     turns = (cross[_DRIFT_APART_FRAMES:] * cross[:-_DRIFT_APART_FRAMES].conj()).sum(axis=0)
-    products, apart = np.fft.irfft(turns, _DRIFT_UPSAMPLING * size), _DRIFT_UPSAMPLING * _DRIFT_APART_FRAMES * size // 2
+    products, apart = fft.irfft(turns, _DRIFT_UPSAMPLING * size), _DRIFT_UPSAMPLING * _DRIFT_APART_FRAMES * size // 2
     shifts = np.arange(-int(most * apart), int(most * apart) + 1)
     best, spread = shifts[products[shifts].argmax()], float(products.std())
     return float(best / apart), float(products[best]) / spread if spread else 0.0

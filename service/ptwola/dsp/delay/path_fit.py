@@ -7,9 +7,9 @@ match, this is sharp to a fraction of a sample and needs only a syllable, so the
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from ptwola.dsp.arrays import Reals
-from ptwola.dsp.delay.cross_correlation import fast_length
 
 _SILENCE = 1e-15
 _WHITENING = 0.95
@@ -36,16 +36,17 @@ def _whiten(signal: Reals) -> Reals:
 
 def find_match(response: Reals, far: Reals, mic: Reals, sample_rate: int) -> Match | None:
     """Where the echo of `far` (channels, samples) through `response` (channels, samples) clearly holds `mic`."""
-    size = fast_length(far.shape[1])
-    spectrum = (np.fft.rfft(far, size) * np.fft.rfft(response, size)).sum(axis=0)
-    echo = np.fft.irfft(spectrum, size)[response.shape[1] : far.shape[1]]
+    size = fft.next_fast_len(far.shape[1], real=True)
+    spectrum = (fft.rfft(far, size) * fft.rfft(response, size)).sum(axis=0)
+    echo = fft.irfft(spectrum, size)[response.shape[1] : far.shape[1]]
     echo_peak, mic_peak = float(np.abs(echo).max()), float(np.abs(mic).max())
     if min(echo_peak, mic_peak) < _SILENCE:
         return None
     echo, mic = echo / echo_peak, mic / mic_peak
     white_echo, white_mic = _whiten(echo), _whiten(mic)
     places = len(white_echo) - len(white_mic) + 1
-    products = np.fft.irfft(np.fft.rfft(white_echo, size) * np.fft.rfft(white_mic, size).conj(), size)[:places]
+    size = fft.next_fast_len(len(white_echo), real=True)
+    products = fft.irfft(fft.rfft(white_echo, size) * fft.rfft(white_mic, size).conj(), size)[:places]
     running = np.concatenate([[0], np.cumsum(white_echo**2, dtype=float)])
     energies = running[len(white_mic) :] - running[:places]
     matches = products / np.sqrt((energies + 1e-4 * energies.max()) * (white_mic @ white_mic))

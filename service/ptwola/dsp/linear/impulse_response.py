@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from ptwola.dsp.arrays import Complexes, Reals
 from ptwola.dsp.plan import Plan
@@ -16,7 +17,7 @@ def _overlaps(plan: Plan) -> Complexes:
 
     def overlap(kind: str, offset: int) -> Complexes:
         window = analysis if kind == "windowed" else np.exp(-2j * np.pi * offset * np.arange(size) / size)
-        correlation = np.fft.ifft(np.fft.fft(synthesis, 2 * size) * np.fft.fft(window[::-1], 2 * size))
+        correlation = fft.ifft(fft.fft(synthesis, 2 * size) * fft.fft(window[::-1], 2 * size))
         # Difference terms only correct a frame's edges, and are left out.
         return np.roll(correlation, 1) * (kind != "difference") / plan.hop
 
@@ -32,7 +33,7 @@ def impulse_response(plan: Plan, weights: Complexes) -> Reals:
     size, terms = plan.fft_size, plan.terms[: len(weights)]
     one_sided = 2 * weights
     one_sided[..., [0, -1]] /= 2
-    periods = np.fft.ifft(one_sided, size)
+    periods = fft.ifft(one_sided, size)
     pieces = (np.concatenate([periods, periods], axis=-1) * _overlaps(plan)[: len(terms), None]).real
     response = np.zeros((weights.shape[1], max(term.lag for term in terms) + 2 * size), np.float32)
     for term, piece in zip(terms, pieces, strict=True):

@@ -11,6 +11,7 @@ import numpy as np
 from ptwola.dsp.arrays import Complexes, Integers, Samples
 from ptwola.dsp.plan.grouping import covariance_entries
 from ptwola.dsp.simd.jit import entry_point, kernel, stage
+from ptwola.dsp.simd.math import get_pair, put_pair
 from ptwola.dsp.simd.vector import (
     IM,
     LANES,
@@ -63,12 +64,11 @@ def new_filters(taps: Integers, block: int) -> Filters:
 
 
 @kernel
-def predict(weights: Samples, group: int, taps: int, inputs: Samples) -> Pair:
-    """Σ weight · input over one group's taps; `inputs` has shape (taps, 32)."""
+def predict(weights: Samples, taps: int, inputs: Samples) -> Pair:
+    """Σ weight · input over one group's taps; both have shape (taps, 32)."""
     rr = ii = ri = ir = splat(0)
     for tap in range(taps):
-        w_re, w_im = load(weights, (group, tap, RE)), load(weights, (group, tap, IM))
-        x_re, x_im = load(inputs, (tap, RE)), load(inputs, (tap, IM))
+        (w_re, w_im), (x_re, x_im) = get_pair(weights, tap), get_pair(inputs, tap)
         rr, ii, ri, ir = rr + w_re * x_re, ii + w_im * x_im, ri + w_re * x_im, ir + w_im * x_re
     return rr - ii, ri + ir
 
@@ -77,65 +77,49 @@ def predict(weights: Samples, group: int, taps: int, inputs: Samples) -> Pair:
 def adapt(filters: Filters, group: int, inputs: Samples, error_re: Lanes, error_im: Lanes, noise: Lanes) -> Lanes:
     """One measurement, of which `noise` is the power that is not echo. Returns the echo power it expected to miss."""
     taps, direction = filters.taps[group], filters.direction
+    weights, variance, update = filters.weights[group], filters.variance[group], filters.update[group]
     _multiply_covariance(filters, group, inputs)
-    missed = splat(0)
+    real = imaginary = splat(0)
     for tap in range(taps):
-        missed += load(inputs, (tap, RE)) * load(direction, (tap, RE))
-        missed -= load(inputs, (tap, IM)) * load(direction, (tap, IM))
+        x, d = get_pair(inputs, tap), get_pair(direction, tap)
+        real, imaginary = real + x[0] * d[0], imaginary + x[1] * d[1]
+    missed = real - imaginary
     scale = 1 / sqrt(larger(missed, 0) + noise + TINY_POWER)
     error_re, error_im = error_re * scale, error_im * scale
     for tap in range(taps):
-        re, im = (group, tap, RE), (group, tap, IM)
-        g_re, g_im = load(direction, (tap, RE)) * scale, load(direction, (tap, IM)) * scale
-        store(filters.update, re, g_re)
-        store(filters.update, im, g_im)
-        store(filters.weights, re, load(filters.weights, re) + g_re * error_re - g_im * error_im)
-        store(filters.weights, im, load(filters.weights, im) + g_re * error_im + g_im * error_re)
-        store(filters.variance, re, load(filters.variance, re) * _ROUNDING_MARGIN - g_re * g_re - g_im * g_im)
+        d, w, at = get_pair(direction, tap), get_pair(weights, tap), (0, tap * LANES)
+        g_re, g_im = d[0] * scale, d[1] * scale
+        put_pair(update, tap, (g_re, g_im))
+        put_pair(weights, tap, (w[0] + g_re * error_re - g_im * error_im, w[1] + g_re * error_im + g_im * error_re))
+        store(variance, at, load(variance, at) * _ROUNDING_MARGIN - g_re * g_re - g_im * g_im)
     return missed
 
 
 @kernel
 def _multiply_covariance(filters: Filters, group: int, inputs: Samples) -> None:
     """direction = P · conj(inputs), settling the owed update on the way. One row fills AVX2's registers."""
-    covariance, update, direction = filters.covariance, filters.update, filters.direction
+    covariance, update, direction = filters.covariance, filters.update[group], filters.direction
     entry, first = filters.first_entry[group], 0
     for row in range(filters.taps[group]):
         first = row if row == first + filters.block else first
-        g, x, variance = _get_update(update, group, row), _get(inputs, row), load(filters.variance, (group, row))
+        g, x, variance = get_pair(update, row), get_pair(inputs, row), load(filters.variance, (group, 0, row * LANES))
         row_sum = variance * x[0], -variance * x[1]
         for column in range(first, row):
-            p = _settle(covariance, entry + column - first, g, _get_update(update, group, column))
-            row_sum = _add_row(row_sum, p, _get(inputs, column))
-            _put(direction, column, _add_column(_get(direction, column), p, x))
-        _put(direction, row, row_sum)
+            p = _settle(covariance, entry + column - first, g, get_pair(update, column))
+            row_sum = _add_row(row_sum, p, get_pair(inputs, column))
+            put_pair(direction, column, _add_column(get_pair(direction, column), p, x))
+        put_pair(direction, row, row_sum)
         entry += row - first
-
-
-@kernel
-def _get(rows: Samples, row: int) -> Pair:
-    return load(rows, (row, RE)), load(rows, (row, IM))
-
-
-@kernel
-def _put(rows: Samples, row: int, value: Pair) -> None:
-    store(rows, (row, RE), value[0])
-    store(rows, (row, IM), value[1])
-
-
-@kernel
-def _get_update(update: Samples, group: int, row: int) -> Pair:
-    return load(update, (group, row, RE)), load(update, (group, row, IM))
 
 
 @kernel
 def _settle(covariance: Samples, entry: int, g: Pair, h: Pair) -> Pair:
     """P[entry] −= g · conj(h)"""
-    prefetch(covariance, (entry + _FETCH_AHEAD_ENTRIES, RE))
-    prefetch(covariance, (entry + _FETCH_AHEAD_ENTRIES, IM))
-    p = _get(covariance, entry)
+    prefetch(covariance, (0, 2 * LANES * (entry + _FETCH_AHEAD_ENTRIES) + RE))
+    prefetch(covariance, (0, 2 * LANES * (entry + _FETCH_AHEAD_ENTRIES) + IM))
+    p = get_pair(covariance, entry)
     p = p[0] - g[0] * h[0] - g[1] * h[1], p[1] - g[1] * h[0] + g[0] * h[1]
-    _put(covariance, entry, p)
+    put_pair(covariance, entry, p)
     return p
 
 
@@ -154,14 +138,16 @@ def _add_column(total: Pair, p: Pair, x: Pair) -> Pair:
 @stage
 def scale_covariance(filters: Filters, group: int, factor: Lanes) -> None:
     """Multiply each bin's whole covariance: above 1 it forgets, at 0 it starts afresh."""
-    taps, root = filters.taps[group], sqrt(factor)
-    for entry in range(filters.first_entry[group], filters.first_entry[group + 1]):
-        for part in (RE, IM):
-            store(filters.covariance, (entry, part), load(filters.covariance, (entry, part)) * factor)
-    for tap in range(taps):
-        store(filters.variance, (group, tap), load(filters.variance, (group, tap)) * factor)
-        for part in (RE, IM):
-            store(filters.update, (group, tap, part), load(filters.update, (group, tap, part)) * root)
+    taps = filters.taps[group]
+    scale_vectors(filters.covariance[filters.first_entry[group] : filters.first_entry[group + 1]], factor)
+    scale_vectors(filters.variance[group, :taps], factor)
+    scale_vectors(filters.update[group, :taps], sqrt(factor))
+
+
+@kernel
+def scale_vectors(rows: Samples, factor: Lanes) -> None:
+    for n in range(0, rows.size, LANES):
+        store(rows, (0, n), load(rows, (0, n)) * factor)
 
 
 def complex_weights(weights: Samples, channels: int, bins: int) -> Complexes:

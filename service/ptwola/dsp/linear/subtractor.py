@@ -6,15 +6,17 @@ Each bin's error is weighted by its own recent power, so near speech slows adapt
 import math
 from typing import NamedTuple
 
-from ptwola.dsp.arrays import Samples
+import numpy as np
+
+from ptwola.dsp.arrays import Integers, Samples
 from ptwola.dsp.bank.dft import spectrum_width
-from ptwola.dsp.bank.far_terms import FarTerms, read_input
+from ptwola.dsp.bank.far_terms import FarTerms, newest_group_power, read_input
 from ptwola.dsp.linear import tuning as t
 from ptwola.dsp.linear.kalman import Filters, adapt, new_filters, predict
 from ptwola.dsp.linear.process_noise import add_main_noise, add_shadow_noise
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import clamp, follow, power
+from ptwola.dsp.simd.math import clamp, follow, get_pair, power, put_pair
 from ptwola.dsp.simd.records import Records, new_record, record_type
 from ptwola.dsp.simd.vector import (
     IM,
@@ -37,6 +39,8 @@ MIC, LINEAR, ECHO, MAIN_ERROR, SHADOW_ERROR, MISSED, FAR, ECHO_BOUND, POWER_ROWS
 _FAR_SQUARED, _FAR_TIMES_MIC, MAIN_NOISE, _SHADOW_NOISE, _RECENT_FAR, _RECENT_ERROR, _MEAN_ROWS = range(7)
 # Rows of `spectra`.
 MAIN_RE, MAIN_IM, SHADOW_RE, SHADOW_IM = range(4)
+# Columns of `counts`: until the far end's last sound has left a group, and how long the group has learnt.
+_FRAMES_LEFT, _ADAPTED_FRAMES = range(2)
 
 _MAX_GAIN = 1e12  # keeps float32 finite where the far end holds next to nothing
 
@@ -50,6 +54,7 @@ class Subtractor(NamedTuple):
     tuning: t.Tuning
     state: Records  # (1,)
     errors: Samples  # (groups, 3): recent main error, recent shadow error, and the log of their ratio
+    counts: Integers  # (groups, 2)
     means: Samples  # (_MEAN_ROWS, width)
     powers: Samples  # (POWER_ROWS, width)
     spectra: Samples  # (4, width): both filters' errors
@@ -64,6 +69,7 @@ def new_subtractor(plan: Plan) -> Subtractor:
         tuning=tuning,
         state=new_record(_STATE),
         errors=zeros(len(tuning.main_taps), 3),
+        counts=np.zeros((len(tuning.main_taps), 2), np.int64),
         means=zeros(_MEAN_ROWS, width),
         powers=zeros(POWER_ROWS, width),
         spectra=zeros(4, width),
@@ -76,7 +82,7 @@ def forget(echo: Subtractor) -> None:
     for filters in (echo.main, echo.shadow):
         for array in (filters.covariance, filters.variance, filters.weights, filters.update):
             array.fill(0)
-    for array in (echo.state, echo.errors, echo.means):
+    for array in (echo.state, echo.errors, echo.counts[:, _ADAPTED_FRAMES], echo.means):
         array.fill(0)
 
 
@@ -88,7 +94,10 @@ def subtract(echo: Subtractor, far: FarTerms, mic: Samples, adapting: bool) -> N
     if learning:
         _restart_if_louder(echo, far.activity.state[0].peak)
     for group in range(len(echo.main.taps)):
-        _filter_group(echo, far, mic, group, learning)
+        if _is_excited(echo, far, group):
+            _filter_group(echo, far, mic, group, learning)
+        else:
+            _pass_group(echo, mic, group)
         if echo.shadow.taps[group]:
             shadowed, advantages = shadowed + 1, advantages + echo.errors[group, 2]
     state.advantage = advantages / shadowed if learning else 0
@@ -118,13 +127,41 @@ def _sum_above_dc(powers: Samples) -> float:
 
 
 @kernel
+def _is_excited(echo: Subtractor, far: FarTerms, group: int) -> bool:
+    """Whether the far end has sounded in a group within the filter's reach. Only the treble is checked."""
+    if group < echo.tuning.first_treble_group:
+        return True
+    if newest_group_power(far, group) > t.EMPTY_TREBLE * far.activity.state[0].peak:
+        echo.counts[group, _FRAMES_LEFT] = far.ring_frames + 1
+    echo.counts[group, _FRAMES_LEFT] -= 1
+    return bool(echo.counts[group, _FRAMES_LEFT] > 0)
+
+
+@kernel
+def _pass_group(echo: Subtractor, mic: Samples, group: int) -> None:
+    k = group * LANES
+    for part in range(2):
+        store(echo.spectra, (MAIN_RE + part, k), load(mic, (part, k)))
+        store(echo.spectra, (SHADOW_RE + part, k), load(mic, (part, k)))
+    for row in (MIC, MAIN_ERROR, SHADOW_ERROR):
+        store(echo.powers, (row, k), power(load(mic, (0, k)), load(mic, (1, k))))
+    for row in (ECHO, MISSED, FAR, ECHO_BOUND):
+        store(echo.powers, (row, k), 0)
+
+
+@kernel
+def _is_starting(echo: Subtractor, group: int) -> bool:
+    return bool(min(echo.state[0].adapted_frames, echo.counts[group, _ADAPTED_FRAMES]) < echo.tuning.start_frames)
+
+
+@kernel
 def _filter_group(echo: Subtractor, far: FarTerms, mic: Samples, group: int, adapting: bool) -> None:
     k, inputs, means = group * LANES, echo.inputs, echo.means
     shadow_taps = echo.shadow.taps[group]
     far_power, echo_re, echo_im = _gather_and_predict(echo, far, group)
     mic_re, mic_im = load(mic, (0, k)), load(mic, (1, k))
     main_re, main_im = mic_re - echo_re, mic_im - echo_im
-    rest_re, rest_im = predict(echo.shadow.weights, group, shadow_taps, inputs)
+    rest_re, rest_im = predict(echo.shadow.weights[group], shadow_taps, inputs)
     shadow_re, shadow_im = main_re - rest_re, main_im - rest_im
     mic_power, main_power, shadow_power = power(mic_re, mic_im), power(main_re, main_im), power(shadow_re, shadow_im)
 
@@ -136,7 +173,7 @@ def _filter_group(echo: Subtractor, far: FarTerms, mic: Samples, group: int, ada
         missed = load(echo.powers, (MISSED, k)) / (load(echo.powers, (FAR, k)) + TINY_POWER) * far_power
         _follow_levels(echo, group, far_power, mic_power, main_power, shadow_power)
         tuning, state = echo.tuning, echo.state[0]
-        hurried = state.advantage > t.HURRY_ADVANTAGE or state.adapted_frames < tuning.start_frames
+        hurried = state.advantage > t.HURRY_ADVANTAGE or _is_starting(echo, group)
         turn, stride = state.adapted_frames + group, 1 if hurried else tuning.strides[group]
         if turn % stride == 0:
             noise += t.MAIN_SUDDEN_SHARE * (main_power - noise)
@@ -146,6 +183,7 @@ def _filter_group(echo: Subtractor, far: FarTerms, mic: Samples, group: int, ada
             adapt(echo.shadow, group, inputs, shadow_re, shadow_im, tuning.shadow_noise * shadow_noise)
         if turn % tuning.interval == 0:
             _add_process_noise(echo, group)
+        echo.counts[group, _ADAPTED_FRAMES] += 1
 
     store(echo.spectra, (MAIN_RE, k), main_re)
     store(echo.spectra, (MAIN_IM, k), main_im)
@@ -163,15 +201,14 @@ def _filter_group(echo: Subtractor, far: FarTerms, mic: Samples, group: int, ada
 @kernel
 def _gather_and_predict(echo: Subtractor, far: FarTerms, group: int) -> tuple[Lanes, Lanes, Lanes]:
     """Fill `inputs`. Returns their power along the prior, and the main filter's estimate."""
-    weights = echo.main.weights
+    weights = echo.main.weights[group]
     far_power = rr = ii = ri = ir = splat(0)
     for tap in range(echo.main.taps[group]):
         x_re, x_im = read_input(far, group, tap)
-        store(echo.inputs, (tap, RE), x_re)
-        store(echo.inputs, (tap, IM), x_im)
-        prefetch(weights, (group + 1, tap, RE))
-        prefetch(weights, (group + 1, tap, IM))
-        w_re, w_im = load(weights, (group, tap, RE)), load(weights, (group, tap, IM))
+        put_pair(echo.inputs, tap, (x_re, x_im))
+        prefetch(weights, (0, 2 * LANES * (len(weights) + tap) + RE))  # the next group's
+        prefetch(weights, (0, 2 * LANES * (len(weights) + tap) + IM))
+        w_re, w_im = get_pair(weights, tap)
         rr, ii, ri, ir = rr + w_re * x_re, ii + w_im * x_im, ri + w_re * x_im, ir + w_im * x_re
         far_power += echo.tuning.prior[tap] * power(x_re, x_im)
     return far_power, rr - ii, ri + ir
@@ -210,6 +247,6 @@ def _add_process_noise(echo: Subtractor, group: int) -> None:
         advantage += t.OWN_ADVANTAGE_SHARE * (echo.errors[group, 2] - advantage)
         add_shadow_noise(tuning, echo.shadow, group, error_gain)
     extra = tuning.alarm * min(max(math.exp(advantage) / t.ALARM_ADVANTAGE - 1, 0), 1) * error_gain
-    if state.adapted_frames < tuning.start_frames:
+    if _is_starting(echo, group):
         extra += tuning.start * path_gain
     add_main_noise(tuning, echo.main, group, path_gain, extra)

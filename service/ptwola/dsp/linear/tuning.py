@@ -23,6 +23,9 @@ _NOISE_PER_OVERLAP = 0.5
 _EVERY_FRAME_BELOW_HZ = 1600
 _HALF_OVERLAP_BELOW_HZ = 8000
 HURRY_ADVANTAGE = 0.3
+# A far end often has a lower rate than its call. Treble with less than this share of its peak power is not filtered.
+_TREBLE_FROM_HZ = 8000
+EMPTY_TREBLE = 1e-8
 DC_BINS = 2
 # A microphone this far below the echo estimate is muted, or the loudspeaker is off. The filter is kept for later.
 MUTED_BELOW = 0.003
@@ -66,6 +69,7 @@ class Tuning(NamedTuple):
     main_block: int
     shadow_block: int
     strides: Integers  # (groups,): frames between two updates of a settled main filter
+    first_treble_group: int
     prior: Samples  # (taps,): each tap's expected share of the echo
     levels_step: float
     recent_step: float
@@ -105,6 +109,7 @@ def tune(plan: Plan) -> Tuning:
         main_block=BLOCK_TERMS * plan.far_channels,
         shadow_block=_SHADOW_BLOCK_TERMS * plan.far_channels,
         strides=strides,
+        first_treble_group=int(np.sum(group_hz < _TREBLE_FROM_HZ)),
         prior=(prior / prior.sum()).astype(np.float32),
         levels_step=plan.smoothing(_LEVELS_S),
         recent_step=plan.smoothing(_RECENT_S),

@@ -5,10 +5,9 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy import fft
+from scipy import fft
 
 from ptwola.dsp.arrays import Reals
-from ptwola.dsp.delay.cross_correlation import fast_length
 from ptwola.dsp.offline.lag_search import Segment
 from ptwola.dsp.offline.outline import RATE, STEP_SAMPLES, Outline, moving_mean, steps
 
@@ -90,7 +89,7 @@ def onset(response: Reals) -> int:
 
 def shift(before: Reals, after: Reals) -> float:
     """By how many samples the same room lies later in the second response."""
-    size = fast_length(len(before) + _LARGEST_SHIFT)
+    size = fft.next_fast_len(len(before) + _LARGEST_SHIFT, real=True)
     # Weighted by its own envelope, a response is mostly its peaks and little of the noise between them.
     spectra = [fft.rfft(part * np.sqrt(moving_mean(part**2, _ENVELOPE_SAMPLES)), size) for part in (before, after)]
     products = fft.irfft(spectra[1] * spectra[0].conj(), _SHIFT_UPSAMPLING * size)

@@ -55,7 +55,7 @@ def relative_cost(work: Workload) -> float:
         frame_ns += _PAPER_WEIGHT_NS * int(work.taps_per_bin.sum()) * work.mic_channels
         frame_ns += _PAPER_TRANSFORMED_SAMPLE_NS * work.fft_size * (work.far_transforms + 2 * work.mic_channels)
         return round((_PAPER_SECOND_NS + frame_ns * frames_per_s) / _DEFAULT_CALL_NS, 2)
-    columns = work.fft_size // transform_rows(work.fft_size)
+    columns = work.fft_size // transform_rows(work.fft_size // 2)  # real ones
     frame_ns = _FRAME_NS + _COVARIANCE_ENTRY_NS * _covariance_entries(work) + _WEIGHT_NS * int(work.taps_per_bin.sum())
     frame_ns += _SQUARED_COLUMN_NS * columns**2 * (work.far_transforms + _OTHER_TRANSFORMS)
     return work.mic_channels * round((_SECOND_NS + frame_ns * frames_per_s) / _DEFAULT_CALL_NS, 2)

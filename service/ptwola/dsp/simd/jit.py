@@ -46,6 +46,11 @@ def entry_point(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def uncached_entry_point(function: Function) -> Function:
+    """For kernels outside this package, whose changes the cache would not notice."""
+    return cast(Function, numba.njit(pipeline_class=_EntryCompiler, _nrt=False, **_OPTIONS)(function))
+
+
 def brief_entry_point(*argument_types: Any) -> Callable[[Function], Function]:
     """An entry point that keeps the GIL. It is compiled at import, once for all arrays that fit `argument_types`."""
 

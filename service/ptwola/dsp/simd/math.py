@@ -2,7 +2,7 @@
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.simd.jit import kernel
-from ptwola.dsp.simd.vector import Lanes, bits_of, floor, from_bits, larger, load, smaller, store
+from ptwola.dsp.simd.vector import IM, LANES, RE, Lanes, Pair, bits_of, floor, from_bits, larger, load, smaller, store
 
 _MANTISSA_STEPS = float(2**23)
 _EXPONENT_BIAS = 127
@@ -17,6 +17,18 @@ def clamp(value: Lanes, low: float, high: float) -> Lanes:
 @kernel
 def power(re: Lanes, im: Lanes) -> Lanes:
     return re * re + im * im
+
+
+@kernel
+def get_pair(rows: Samples, row: int) -> Pair:
+    """From rows of 16 complex values. Stating their length spares the multiplications that an index would take."""
+    return load(rows, (0, 2 * LANES * row + RE)), load(rows, (0, 2 * LANES * row + IM))
+
+
+@kernel
+def put_pair(rows: Samples, row: int, value: Pair) -> None:
+    store(rows, (0, 2 * LANES * row + RE), value[0])
+    store(rows, (0, 2 * LANES * row + IM), value[1])
 
 
 @kernel
@@ -53,3 +65,11 @@ def sigmoid(value: Lanes) -> Lanes:
 @kernel
 def tanh(value: Lanes) -> Lanes:
     return 2 * sigmoid(2 * value) - 1
+
+
+@kernel
+def gru_gates(new: Samples, old: Samples, units: int, n: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The reset gate, the share to keep and the candidate, from what the inputs and the units add to each."""
+    reset = sigmoid(load(new, (0, n)) + load(old, (0, n)))
+    keep = sigmoid(load(new, (units, n)) + load(old, (units, n)))
+    return reset, keep, tanh(load(new, (2 * units, n)) + reset * load(old, (2 * units, n)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ptwola.dsp.arrays import Integers, Reals, Samples
+from ptwola.dsp.arrays import Bytes, Integers, Reals, Samples
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.vector import (
     LANES,
@@ -18,12 +18,12 @@ from ptwola.dsp.simd.vector import (
     load,
     splat,
     store,
+    tile_products,
     zeros,
 )
-from ptwola.dsp.simd.vector import pair_products as products
 
 Shorts = NDArray[np.int16]
-_LARGEST_SHORT = 32767
+_LARGEST_BYTE, _LARGEST_SHORT = 127, 32767
 _INPUTS_AT_ONCE = 4
 
 
@@ -60,41 +60,44 @@ def multiply_banded(matrix: Banded, vector: Samples, out: Samples) -> None:
 
 
 class Dense(NamedTuple):
-    """A full matrix in 16-bit integers: half as much to fetch, and one instruction multiplies twice as many."""
+    """A full matrix in 8-bit integers, which stays in a core's own cache. One instruction multiplies 16 or 32."""
 
-    weights: Shorts  # (outputs / 32, inputs / 2, 32 × 2): each output's weights for a pair of inputs
-    unit: np.float32  # the weight that a 1 stands for
+    tiles: Bytes  # (outputs / 32, inputs / 16, 2, 16 × 16), each as `tile_products` reads it
+    units: Samples  # (outputs,): the weight that a 1 stands for
+
+
+def in_8_bits(matrix: Reals) -> tuple[Bytes, Reals]:
+    """Integers, and each column's unit."""
+    units = np.abs(matrix).max(axis=0) / _LARGEST_BYTE + TINY_POWER
+    return np.rint(matrix / units).astype(np.int8), units
 
 
 def dense(matrix: Reals) -> Dense:
     inputs, outputs = matrix.shape
-    whole = np.pad(matrix, ((0, -inputs % _INPUTS_AT_ONCE), (0, -outputs % (2 * LANES))))
-    paired = whole.reshape(len(whole) // 2, 2, -1, 2 * LANES).transpose(2, 0, 3, 1)
-    unit = np.float32(np.abs(matrix).max() / _LARGEST_SHORT + TINY_POWER)
-    weights = zeros(paired.size // 2).view(np.int16)
-    weights[:] = np.rint(paired / unit).ravel()
-    return Dense(constant(weights.reshape(*paired.shape[:2], -1)), unit)
+    integers, units = in_8_bits(np.pad(matrix, ((0, -inputs % LANES), (0, -outputs % (2 * LANES)))))
+    tiled = integers.reshape(-1, LANES // 2, 2, len(units) // (2 * LANES), 2, LANES).transpose(3, 0, 4, 1, 5, 2)
+    tiles = zeros(tiled.size // 4).view(np.int8)
+    tiles[:] = tiled.ravel()
+    return Dense(constant(tiles.reshape(*tiled.shape[:3], -1)), constant(aligned(units)))
 
 
 @kernel
 def multiply_dense(matrix: Dense, vector: Samples, scratch: Shorts, out: Samples) -> None:
     """Between the first values of two matrices, row after row. `scratch` holds the inputs in whole vectors."""
-    peak, inputs = splat(TINY_POWER), 2 * matrix.weights.shape[1]
+    peak, inputs = splat(TINY_POWER), LANES * matrix.tiles.shape[1]
     for n in range(0, inputs, LANES):
         peak = larger(larger(load(vector, (0, n)), -load(vector, (0, n))), peak)
-    unit, weights = highest(peak) / _LARGEST_SHORT, matrix.weights
+    unit = highest(peak) / _LARGEST_SHORT
     for n in range(0, inputs, LANES):
         store(scratch, n, floor(load(vector, (0, n)) * (1 / unit) + 0.5))
-    for block in range(len(weights)):
-        a = b = c = d = splat(0)
-        for step in range(weights.shape[1] // 2):
-            first, second = 2 * step, 2 * step + 1
-            a += products(weights, (block, first, 0), scratch, 2 * first)
-            b += products(weights, (block, first, 2 * LANES), scratch, 2 * first)
-            c += products(weights, (block, second, 0), scratch, 2 * second)
-            d += products(weights, (block, second, 2 * LANES), scratch, 2 * second)
-        store(out, (0, 2 * LANES * block), (a + c) * (unit * matrix.unit))
-        store(out, (0, 2 * LANES * block + LANES), (b + d) * (unit * matrix.unit))
+    for block in range(len(matrix.tiles)):
+        low = high = splat(0)
+        for n in range(0, inputs, LANES):
+            low += tile_products(matrix.tiles, (block, 0, 0, 2 * LANES * n), scratch, n)
+            high += tile_products(matrix.tiles, (block, 0, 0, LANES * (2 * n + LANES)), scratch, n)
+        first = 2 * LANES * block
+        store(out, (0, first), low * unit * load(matrix.units, first))
+        store(out, (0, first + LANES), high * unit * load(matrix.units, first + LANES))
 
 
 def mixing(matrix: Reals) -> Samples:

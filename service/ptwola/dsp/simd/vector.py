@@ -6,7 +6,7 @@ maps one to an AVX-512 register, two AVX2 registers or four NEON registers. A pl
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -123,6 +123,7 @@ _define(operator.neg, 1, lambda builder, a: builder.fneg(a, flags=_FLAGS))
 splat = _function(1, lambda builder, a: a, lifts=True)
 sqrt = _function(1, lambda builder, a: _call(builder, "sqrt", a))
 floor = _function(1, lambda builder, a: _call(builder, "floor", a))
+reverse = _function(1, lambda builder, a: _shuffle(builder, a, range(LANES - 1, -1, -1)))
 total = _function(1, _sum, result=types.float32)
 highest = _function(
     1, lambda builder, a: _call(builder, "vector.reduce.fmax", a, returns=ir.FloatType()), result=types.float32
@@ -182,36 +183,47 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), emit) if _is_block(array, types.float32, types.int16, types.int8) else None
 
 
-def _pair_products(typing: Any, array: Any, index: Any, factors: Any, factor_index: Any) -> Any:
-    """The dot product of two 16-bit `factors` with each of 16 pairs in `array`."""
+def _read(context: Any, builder: Any, kinds: Any, values: Any, count: int, piece: int = 0) -> Any:
+    """The `piece`th run of `count` integers from `array[index]` on."""
+    kind = ir.VectorType(context.get_value_type(kinds[0].dtype), count)
+    address = builder.gep(_address(context, builder, kinds, values, kind), [ir.IntType(32)(piece)])
+    return builder.load(address, align=1, typ=kind)
+
+
+def _sum_of_pairs(builder: Any, factors: Iterable[tuple[Any, Any]]) -> Any:
+    """Multiply vectors of 32 integers, and add up the products into 16. LLVM makes x86's pmaddwd of it."""
+    sums, wide = _INTEGERS(None), ir.VectorType(ir.IntType(32), 2 * LANES)
+    for first, second in factors:
+        products = builder.mul(builder.sext(first, wide), builder.sext(second, wide))
+        sums = builder.add(sums, builder.add(*(_shuffle(builder, products, range(n, 2 * LANES, 2)) for n in (0, 1))))
+    return builder.sitofp(sums, VECTOR)
+
+
+def _tile_products(typing: Any, array: Any, index: Any, inputs: Any, first_input: Any) -> Any:
+    """16 inputs of 16 bits times a tile of 8-bit weights, which has the shape (8 pairs of inputs, 16 outputs, 2)."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def read(first: int, count: int) -> Any:
-            kind = ir.VectorType(ir.IntType(16), count)
-            address = _address(context, builder, signature.args[first:], values[first:], kind)
-            return builder.load(address, align=2, typ=kind)
+        def factors(pair: int) -> Pair:
+            both = _read(context, builder, signature.args[2:], values[2:], 2, pair)
+            weights = _read(context, builder, signature.args, values, 2 * LANES, pair)
+            return weights, _shuffle(builder, both, [0, 1] * LANES)
 
-        wide = ir.VectorType(ir.IntType(32), 2 * LANES)
-        pair = _shuffle(builder, read(2, 2), [0, 1] * LANES)
-        products = builder.mul(builder.sext(read(0, 2 * LANES), wide), builder.sext(pair, wide))
-        return builder.sitofp(_add_pairs(builder, products), VECTOR)
+        return _sum_of_pairs(builder, map(factors, range(LANES // 2)))
 
-    known = _is_block(array, types.int16) and _is_block(factors, types.int16)
-    return (lanes_type(array, index, factors, factor_index), emit) if known else None
+    known = _is_block(array, types.int8) and _is_block(inputs, types.int16)
+    return (lanes_type(array, index, inputs, first_input), emit) if known else None
 
 
 def dot_product(length: int) -> Any:
-    """A function `(first, row, second, row)` for the dot product of two rows of `length` 8-bit integers."""
+    """A function `(first, row, second, row)` for the dot product of two rows of `length` integers of 8 or 16 bits."""
 
     def typer(typing: Any, first: Any, first_row: Any, second: Any, second_row: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            piece, wide = ir.VectorType(ir.IntType(8), 2 * LANES), ir.VectorType(ir.IntType(32), 2 * LANES)
-            rows = [_address(context, builder, signature.args[at:], values[at:], piece) for at in (0, 2)]
-            sums = _INTEGERS(None)
-            for index in range(length // piece.count):
-                pieces = (builder.load(builder.gep(row, [ir.IntType(32)(index)]), align=1, typ=piece) for row in rows)
-                sums = builder.add(sums, _add_pairs(builder, builder.mul(*(builder.sext(p, wide) for p in pieces))))
-            return _sum(builder, builder.sitofp(sums, VECTOR))
+            def factors(piece: int) -> Pair:
+                own, other = (_read(context, builder, signature.args[n:], values[n:], 2 * LANES, piece) for n in (0, 2))
+                return own, other
+
+            return _sum(builder, _sum_of_pairs(builder, map(factors, range(length // (2 * LANES)))))
 
         return types.float32(first, first_row, second, second_row), emit
 
@@ -220,11 +232,6 @@ def dot_product(length: int) -> Any:
 
 def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
-
-
-def _add_pairs(builder: Any, products: Any) -> Any:
-    """LLVM makes this and the product before it x86's pmaddwd."""
-    return builder.add(*(_shuffle(builder, products, range(first, 2 * LANES, 2)) for first in (0, 1)))
 
 
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:
@@ -241,6 +248,6 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 prefetch: Any = intrinsic(_prefetch)
-pair_products: Any = intrinsic(_pair_products)
+tile_products: Any = intrinsic(_tile_products)
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 from ptwola.dsp.arrays import Samples
-from ptwola.dsp.bank.bands import BANDS, pooling
+from ptwola.dsp.bank.bands import BANDS, TOP_HZ, pooling
+from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.bank.far_history import FarHistory
 from ptwola.dsp.bank.fingerprint import match_bands, row_at
 from ptwola.dsp.delay.spectral_match import NOW, SpectralMatch
 from ptwola.dsp.linear import subtractor as rows
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import clamp, follow, log2
+from ptwola.dsp.simd.math import clamp, follow, log2, power
 from ptwola.dsp.simd.matrices import Banded, multiply_banded
 from ptwola.dsp.simd.records import Records, new_record, record_type
 from ptwola.dsp.simd.vector import LANES, TINY_POWER, Lanes, larger, load, smaller, splat, sqrt, store, total, zeros
@@ -18,7 +19,7 @@ from ptwola.dsp.suppressor.model import BAND_FEATURES, FEATURE_LIMIT
 from ptwola.dsp.suppressor.residual_estimator import Residual, estimate, late_echo, learn, new_residual
 
 # Rows of `values`: first those from the linear stage, then those from the spectral match.
-_FROM_MATCH, _BAND_MATCHES = 13, 18
+_ONSET, _FROM_MATCH, _BAND_MATCHES = 13, 14, 19
 # Rows of `means`. A gain is a weighted mean of the log of far end over echo, and is followed by its sum of weights.
 SMOOTH_LINEAR, _NOISE, _USUAL_RESIDUAL, _USUAL_MISS, _CORRELATION, _ECHO_GAIN, _, _LEFT_GAIN, _, _MEAN_ROWS = range(10)
 _SMOOTH_S = 0.03
@@ -33,6 +34,8 @@ _ROOM_RESPONSE = ((0, 0.4), (1, 0.25), (3, 0.2), (6, 0.1), (11, 0.05))  # (steps
 _TELLING_COSINES = (0.15, 0.4)
 _TELLING_FAR = 0.02  # of the band's highest
 _HALF_SURE_WEIGHT = 0.02
+_ROOT_8 = 8**0.5
+_STEADY_LATE_POWER = 17.2  # what `measure_onset` finds in steady noise
 # Running means start from zero and a sound fades in with the window, so the noise floor waits this long.
 SETTLE_S = 0.1
 
@@ -45,6 +48,7 @@ class Features(NamedTuple):
     state: Records  # (1,)
     bands: Samples  # (POWER_ROWS, BANDS)
     means: Samples  # (_MEAN_ROWS, BANDS)
+    late_powers: Samples  # (width,): scratch
     values: Samples  # (BAND_FEATURES + 1, BANDS): the last row is for the call's features
     step_s: float
     smooth_step: float
@@ -59,6 +63,7 @@ def new_features(plan: Plan, stride: int) -> Features:
         state=new_record(_STATE),
         bands=zeros(rows.POWER_ROWS, BANDS),
         means=zeros(_MEAN_ROWS, BANDS),
+        late_powers=zeros(spectrum_width(min(plan.fft_size, 2 * TOP_HZ * plan.fft_size // plan.sample_rate))),
         values=zeros(BAND_FEATURES + 1, BANDS),
         step_s=stride * plan.frame_s,
         smooth_step=plan.smoothing(_SMOOTH_S, stride),
@@ -109,8 +114,30 @@ def measure_linear_stage(features: Features, powers: Samples, far_peak: float, a
             2 * follow(means, (_USUAL_MISS, band), larger(miss, -miss), usual_step),
             2 * follow(means, (_CORRELATION, band), _correlation(bands, band, least), features.smooth_step),
         )
-        for index in range(_FROM_MATCH):
+        for index in range(_ONSET):
             store(features.values, (index, band), values[index])
+
+
+@stage
+def measure_onset(features: Features, spectrum: Samples) -> None:
+    """The power in the frame's last part against that of the whole, which tells of a sound 5 ms sooner.
+
+    Mixing neighbouring bins multiplies the frame by a bump, (1 + cos)² / 4, whose top is an eighth before its end.
+    """
+    late, least = features.late_powers, _least(features.state[0].mic_peak)
+    for k in range(2, len(late) - LANES - 2, LANES):
+        below_re, below_im = load(spectrum, (0, k - 1)), load(spectrum, (1, k - 1))
+        above_re, above_im = load(spectrum, (0, k + 1)), load(spectrum, (1, k + 1))
+        re = 6 * load(spectrum, (0, k)) + _ROOT_8 * (below_re + above_re + above_im - below_im)
+        im = 6 * load(spectrum, (1, k)) + _ROOT_8 * (below_im + above_im + below_re - above_re)
+        re += load(spectrum, (1, k + 2)) - load(spectrum, (1, k - 2))
+        im += load(spectrum, (0, k - 2)) - load(spectrum, (0, k + 2))
+        store(late, k, power(re, im))
+    onsets = features.values[_ONSET]
+    multiply_banded(features.pooling, late, onsets)
+    for band in range(0, BANDS, LANES):
+        whole = load(features.bands, (rows.LINEAR, band))
+        store(onsets, band, 3 * _ratio(load(onsets, band) * (1 / _STEADY_LATE_POWER) + least, whole))
 
 
 @stage

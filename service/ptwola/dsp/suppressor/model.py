@@ -14,7 +14,7 @@ import numpy as np
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.bands import BANDS
 
-BAND_FEATURES = 21
+BAND_FEATURES = 22
 CALL_FEATURES = 32
 FEATURES = BAND_FEATURES * BANDS + CALL_FEATURES
 FEATURE_LIMIT = 3.0
@@ -46,6 +46,7 @@ LAYERS = {
     "lookahead": (LOOKAHEAD_INPUTS, LOOKAHEAD_UNITS),
     "revision": (LOOKAHEAD_UNITS, GAINS),
 }
+DENSE_LAYERS = ("input", "lstm", "context")  # these are rounded to 8 bits; all bands share the others
 
 Weights = dict[str, Samples]
 

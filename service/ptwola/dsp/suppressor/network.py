@@ -8,10 +8,19 @@ import numpy as np
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import sigmoid, tanh
+from ptwola.dsp.simd.math import gru_gates, sigmoid, tanh
 from ptwola.dsp.simd.matrices import Dense, Shorts, dense, mix_rows, mixing, multiply_dense
 from ptwola.dsp.simd.vector import LANES, aligned, constant, larger, load, store, zeros
-from ptwola.dsp.suppressor.model import BAND_FEATURES, BAND_UNITS, CONTEXTS, ENCODED, GAINS, UNITS, load_weights
+from ptwola.dsp.suppressor.model import (
+    BAND_FEATURES,
+    BAND_UNITS,
+    CONTEXTS,
+    DENSE_LAYERS,
+    ENCODED,
+    GAINS,
+    UNITS,
+    load_weights,
+)
 
 
 class Layer(NamedTuple):
@@ -50,7 +59,7 @@ class Network(NamedTuple):
 @cache
 def load_layers() -> Layers:
     def prepared(name: str, stored: Samples) -> Samples | Layer:
-        if Layers.__annotations__[name] is Layer:
+        if name in DENSE_LAYERS:
             return Layer(dense(stored[:-1]), constant(aligned(stored[-1])))
         return constant(aligned(stored)) if name == "band_bias" else mixing(stored)
 
@@ -122,7 +131,5 @@ def _advance_bands(net: Network) -> None:
     mix_rows(net.layers.band_gates, net.encoded, new)
     mix_rows(net.layers.band_recurrent, memory, old)
     for n in range(0, BAND_UNITS * BANDS, LANES):
-        reset = sigmoid(load(new, (0, n)) + load(old, (0, n)))
-        keep = sigmoid(load(new, (BAND_UNITS, n)) + load(old, (BAND_UNITS, n)))
-        candidate = tanh(load(new, (2 * BAND_UNITS, n)) + reset * load(old, (2 * BAND_UNITS, n)))
+        _, keep, candidate = gru_gates(new, old, BAND_UNITS, n)
         store(memory, (0, n), candidate + keep * (load(memory, (0, n)) - candidate))

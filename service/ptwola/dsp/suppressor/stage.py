@@ -21,6 +21,7 @@ from ptwola.dsp.suppressor.features import (
     limit,
     measure_linear_stage,
     measure_match,
+    measure_onset,
     new_features,
 )
 from ptwola.dsp.suppressor.gains import Gains, apply_gains, choose_gains, new_gains
@@ -57,11 +58,18 @@ def new_suppressor(plan: Plan, stride: int, match: SpectralMatch, channel: int, 
 
 @stage
 def listen(
-    s: Suppressor, linear: Subtractor, delay: DelayStage, far: FarHistory, aligned_idle_s: float, adapting: bool
+    s: Suppressor,
+    linear: Subtractor,
+    spectrum: Samples,
+    delay: DelayStage,
+    far: FarHistory,
+    aligned_idle_s: float,
+    adapting: bool,
 ) -> None:
-    """Run the gain model on one step."""
+    """Run the gain model on one step, whose linear output is `spectrum`."""
     features, controls, activity = s.features, delay.controller.controls[0], far.activity.state[0]
     measure_linear_stage(features, linear.powers, activity.peak, adapting)
+    measure_onset(features, spectrum)
     measure_match(features, delay.match, far, controls.cancelling)
     measure_call(features.values[BAND_FEATURES], linear, delay, far, aligned_idle_s)
     limit(features)

@@ -53,12 +53,11 @@ class Framer:
         out = np.empty((self._plan.mic_channels, ready), np.float32)
         taken = done = 0
         while taken < len(mic):
-            until = min(taken + buffer.free, len(mic))
-            buffer.write(far[taken:until], mic[taken:until])
+            taken += buffer.write(far, mic, taken)
             frames = (buffer.written - buffer.position) // hop
             self._engine.run(buffer, frames, out, done)
             buffer.position += frames * hop
-            taken, done = until, done + frames * hop
+            done += frames * hop
             if not buffer.free:
                 buffer.wind_back(self._engine.make_room())
         if self._skip:

@@ -10,6 +10,7 @@ from ptwola.errors import InputError
 # Fourth powers of a frame's sum must fit float32. Audio scaled like 16-bit integers still passes.
 _LARGEST_SAMPLE = 1e5
 _FULL_SCALE_16_BITS, _FULL_SCALE_32_BITS = 2**15, 2**31
+_FLOAT32 = np.dtype(np.float32)
 _SILENT_PEAK = 1e-3
 _CLIPPING_RANGE = (0.975, 1.0)  # from µ-law's largest value; float audio that goes beyond 1 was not clipped
 _CLIPPED_SAMPLES = 8
@@ -20,7 +21,7 @@ _CLIPPING_HOLD_S = 10.0
 def as_block(name: str, signal: ArrayLike, channels: int | None = None) -> Samples:
     """The signal as float32 of shape (samples, channels). Integer PCM is scaled to ±1."""
     block = np.asarray(signal)
-    if block.dtype != np.float32:
+    if block.dtype != _FLOAT32:
         if block.dtype.kind not in "fi":
             raise InputError("invalid_audio", f"{name}: samples of type {block.dtype}; give floats or signed integers")
         full_scale = _full_scale(name, block) if block.dtype.kind == "i" else 1.0

@@ -28,11 +28,15 @@ class SignalBuffer:
     def _blank(self, channels: int) -> Samples:
         return np.zeros((channels, self.history + self._room + _OVERREAD_SAMPLES), np.float32)
 
-    def write(self, far: Samples, mic: Samples) -> None:
-        """Append blocks of shape (samples, channels), at most `free` long. Wild samples are left out."""
+    def write(self, far: Samples, mic: Samples, first: int = 0) -> int:
+        """Append blocks (samples, channels) from sample `first` on, without wild samples. Returns how many fitted."""
+        count = min(len(mic) - first, self.free)
+        if count < len(mic):
+            far, mic = far[first : first + count], mic[first : first + count]
         append(far, mic, self.far, self.mic, self.written, self._limits)
-        self.written += len(mic)
-        self.free -= len(mic)
+        self.written += count
+        self.free -= count
+        return count
 
     def followed_by_silence(self, samples: int) -> "SignalBuffer":
         """A copy to read from."""

@@ -175,10 +175,11 @@ def _filter_group(echo: Subtractor, far: FarTerms, mic: Samples, group: int, ada
         tuning, state = echo.tuning, echo.state[0]
         hurried = state.advantage > t.HURRY_ADVANTAGE or _is_starting(echo, group)
         turn, stride = state.adapted_frames + group, 1 if hurried else tuning.strides[group]
-        if turn % stride == 0:
+        telling = hurried or total(missed / noise) > LANES * t.TELLING_MISS
+        if turn % (stride if telling else t.RARE_TURNS * stride) == 0:
             noise += t.MAIN_SUDDEN_SHARE * (main_power - noise)
             missed = adapt(echo.main, group, inputs, main_re, main_im, tuning.main_noise / stride * noise)
-        if shadow_taps:
+        if shadow_taps and total(far_power / load(means, (_RECENT_FAR, k))) > LANES * t.TELLING_FAR:
             shadow_noise += t.SHADOW_SUDDEN_SHARE * (shadow_power - shadow_noise)
             adapt(echo.shadow, group, inputs, shadow_re, shadow_im, tuning.shadow_noise * shadow_noise)
         if turn % tuning.interval == 0:

@@ -23,6 +23,12 @@ _NOISE_PER_OVERLAP = 0.5
 _EVERY_FRAME_BELOW_HZ = 1600
 _HALF_OVERLAP_BELOW_HZ = 8000
 HURRY_ADVANTAGE = 0.3
+# Partial updates skip the frames that would teach a group next to nothing. For the main filter, the echo that it
+# expects to miss is then below this share of the noise. It still takes one in so many turns, to measure that again.
+TELLING_MISS = 0.04
+RARE_TURNS = 4
+# For the shadow, the far end is then below this share of its recent power.
+TELLING_FAR = 0.08
 # A far end often has a lower rate than its call. Treble with less than this share of its peak power is not filtered.
 _TREBLE_FROM_HZ = 8000
 EMPTY_TREBLE = 1e-8

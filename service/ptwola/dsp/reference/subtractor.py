@@ -3,7 +3,7 @@
 The main filter models the whole tail and moves slowly, so that the near talker hardly disturbs it. On its own it could
 take a changed echo for near speech and never move again. The shadow is a short, restless filter on the main filter's
 error. Near speech it cannot predict; when it does predict the error, that is echo, and the main filter
-gets more process noise.
+gets more process noise. Unlike the kernels, this also filters treble in which the far end holds nothing.
 """
 
 import numpy as np
@@ -56,6 +56,7 @@ class _Group:
         self._far_squared, self._far_times_mic = _Mean(tuning.levels_step), _Mean(tuning.levels_step)
         self._recent_far, self._recent_error = _Mean(tuning.recent_step), _Mean(tuning.recent_step)
         self._noises, self._errors = _Mean(tuning.noise_step), _Mean(tuning.advantage_step)
+        self._missed_share: Reals = np.zeros(bins)  # of the far end's power
         self.shadowed = self._shadow_taps > 0
         self.advantage = 0.0
 
@@ -72,13 +73,16 @@ class _Group:
         self.advantage = float(np.log(np.divide(*self._errors.follow(powers.sum(axis=1)))))
 
         noises = self._noises.follow(powers)
+        telling = np.sum(self._missed_share * far / noises[0]) > BINS_PER_GROUP * t.TELLING_MISS
         noises = noises + np.array([[t.MAIN_SUDDEN_SHARE], [t.SHADOW_SUDDEN_SHARE]]) * (powers - noises)
         starting, turn = frame < tuning.start_frames, frame + self._index
         hurried = starting or advantage > t.HURRY_ADVANTAGE
         stride = 1 if hurried else tuning.strides[self._index]
-        if turn % stride == 0:
-            self._main.adapt(inputs, errors[0], tuning.main_noise / stride * noises[0])
-        self._shadow.adapt(early, errors[1], tuning.shadow_noise * noises[1])
+        if turn % (stride if hurried or telling else t.RARE_TURNS * stride) == 0:
+            missed = self._main.adapt(inputs, errors[0], tuning.main_noise / stride * noises[0])
+            self._missed_share = missed / (far + _TINY)
+        if np.sum(far / self._recent_far.value) > BINS_PER_GROUP * t.TELLING_FAR:
+            self._shadow.adapt(early, errors[1], tuning.shadow_noise * noises[1])
         if turn % tuning.interval == 0:
             self._add_process_noise(starting, advantage)
         return errors

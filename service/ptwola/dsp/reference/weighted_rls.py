@@ -28,13 +28,14 @@ class WeightedRls:
         estimate: Complexes = np.sum(self.weights * inputs, axis=1)
         return estimate
 
-    def adapt(self, inputs: Complexes, error: Complexes, noise: Reals) -> None:
-        """One frame, in which `noise` is the power of all that is not echo."""
+    def adapt(self, inputs: Complexes, error: Complexes, noise: Reals) -> Reals:
+        """One frame, in which `noise` is the power that is not echo. Returns the echo power it expected to miss."""
         direction = np.einsum("kij,kj->ki", self.covariance, inputs.conj())
-        missed = np.sum(inputs * direction, axis=1).real
+        missed: Reals = np.sum(inputs * direction, axis=1).real
         gain = direction / (missed + noise)[:, None]
         self.weights += gain * error[:, None]
         self.covariance -= gain[:, :, None] * direction.conj()[:, None, :] * self._in_block
+        return missed
 
     def add_variance(self, variance: Reals) -> None:
         self.covariance += variance[:, :, None] * np.eye(variance.shape[1])

@@ -63,10 +63,11 @@ def undone(*handles: Any) -> Iterator[None]:
 
 class _Handle:
     def __init__(self, *states: tuple[Any, ...]) -> None:
-        self.states, self.arrays = states, list[np.ndarray[Any, Any]]()
+        self.states, self.arrays, slots = states, list[np.ndarray[Any, Any]](), list[int]()
         self._numba_type_ = _type_of(states[0])
-        slots = [slot for state in states for slot in _slots(state, self.arrays)]
-        self._table = np.frombuffer(struct.pack("".join("dq"[type(slot) is int] for slot in slots), *slots), np.int64)
+        for state in states:
+            _add_slots(state, slots, self.arrays)
+        self._table = np.array(slots, np.int64)
         self.address = self._table.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,22 +85,21 @@ def _type_of(state: Any) -> Any:
     return _types[type(state)]
 
 
-def _slots(state: Any, arrays: list[np.ndarray[Any, Any]]) -> Iterator[float]:
-    for value, (field, kind) in zip(state, _type_of(state).members, strict=True):
-        if isinstance(value, tuple):
-            yield from _slots(value, arrays)
-        elif isinstance(value, np.ndarray):
+def _add_slots(state: Any, slots: list[int], arrays: list[np.ndarray[Any, Any]]) -> None:
+    for value, (field, kind) in zip(state, _types[type(state)].members, strict=True):
+        if type(kind) is _StateType:
+            _add_slots(value, slots, arrays)
+        elif type(kind) is types.Array:
             if not (value.flags.c_contiguous and value.ndim == kind.ndim and value.itemsize == _item_bytes(kind)):
                 raise TypeError(f"{type(state).__name__}.{field} is not an {kind}")
             arrays.append(value)
-            yield value.ctypes.data
-            yield from value.shape
+            slots += value.ctypes.data, *value.shape
         else:
-            yield float(value) if isinstance(kind, types.Float) else int(value)
+            slots += struct.unpack("q", struct.pack("d", value)) if type(kind) is types.Float else [int(value)]
 
 
 def _item_bytes(kind: Any) -> int:
-    return int(kind.dtype.size if isinstance(kind.dtype, types.Record) else kind.dtype.bitwidth // 8)
+    return int(kind.dtype.size if type(kind.dtype) is types.Record else kind.dtype.bitwidth // 8)
 
 
 register_model(_StateType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _SLOT.as_pointer()))

@@ -1,4 +1,4 @@
-"""The part of the training that needs no PyTorch: from folders of recordings to examples."""
+"""The part of the training that needs no PyTorch: from folders of recordings to examples, and the band layers."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ import soundfile
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.suppressor.model import FEATURES
 from tests.signals import noise, room, talk
-from training import examples
+from training import band_kernels, examples
 from training.calls import Call, make_call
 from training.corpus import Folders, load_corpus
 
@@ -53,3 +53,29 @@ def test_the_truth_is_what_the_call_held():
     powers = np.exp2(rows[:, FEATURES : examples.ECHO_LEVEL] * examples.POWER_UNIT_OCTAVES).reshape(-1, 3, BANDS)
     assert powers[810:, 0].sum(axis=1).mean() == pytest.approx(1, rel=0.3)
     assert powers[300:790, 2].sum(axis=1).mean() < 1e-3
+
+
+def test_the_band_layers_gradients_are_those_of_their_outputs():
+    rng = np.random.default_rng(0)
+
+    def random(*shape):
+        return rng.normal(0, 0.5, shape).astype(np.float32)
+
+    def loss(matrix, new, old, rows):
+        return np.sum(band_kernels.recur(new, old, band_kernels.mix(matrix, rows), first)[1:] * slopes, dtype=float)
+
+    first, slopes = random(11, 4, BANDS), random(5, 11, 4, BANDS)
+    matrix, new, old, rows = values = [random(7, 8), random(9, 12), random(5, 12), random(5, 11, 6, BANDS)]
+    mixed = band_kernels.mix(matrix, rows)
+    units = band_kernels.recur(new, old, mixed, first)
+    of_new, of_old, of_mixed = band_kernels.recur_backward(new, old, mixed, units, slopes)
+    gradients = (
+        band_kernels.matrix_gradient(rows, of_mixed),
+        of_new,
+        of_old,
+        band_kernels.mix_backward(matrix, of_mixed),
+    )
+    for index, gradient in enumerate(gradients):
+        step = 0.02 * (np.sign(gradient) + random(*gradient.shape)) / np.abs(values[index]).max()
+        more, less = ([*values[:index], values[index] + sign * step, *values[index + 1 :]] for sign in (1, -1))
+        assert (loss(*more) - loss(*less)) / 2 == pytest.approx(np.sum(gradient * step), rel=0.03)

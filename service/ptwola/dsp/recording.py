@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ptwola.dsp.aec.engine import RoomEngine
 from ptwola.dsp.arrays import Reals, Samples
 from ptwola.dsp.buffers.input_checks import as_block
 from ptwola.dsp.canceller import EchoCanceller
@@ -19,7 +18,6 @@ from ptwola.dsp.offline.delay_course import Piece
 from ptwola.dsp.offline.preconverge import PreparedCanceller
 from ptwola.dsp.offline.sources import BlockSource, Cursor
 from ptwola.dsp.offline.uncleaned import Levels
-from ptwola.dsp.paper.engine import PaperEngine
 from ptwola.dsp.stats import WARNINGS, Stats
 from ptwola.dsp.summary import make_stats
 from ptwola.errors import InputError
@@ -27,6 +25,18 @@ from ptwola.errors import InputError
 _MOST_POINTS = 1200
 # The alignment has seen the whole of both recordings, and knows these better than the engine does.
 _WIRING = {"far_late", "inputs_swapped", "near_in_far"}
+
+
+class _StreamCanceller(EchoCanceller):
+    """For a recording that is not lined up. It offers what `PreparedCanceller` does."""
+
+    def __init__(self, config: CancellerConfig, far: BlockSource, offset_s: float) -> None:
+        super().__init__(config)
+        self._lead = -round(offset_s * config.sample_rate)
+        self.engine, self.inputs, self.far = self._engine, self._inputs, Cursor(far, config.far_channels, self._lead)
+
+    def lead(self, time_s: float) -> int:
+        return self._lead
 
 
 class RecordingCanceller:
@@ -55,8 +65,15 @@ class RecordingCanceller:
         """If `charted`: seconds, and the stats then. Long recordings get fewer points a second."""
         self.uncleaned: list[tuple[float, float]] = []
         """From and to which second the echo was left."""
-        self.echo_paths: list[tuple[float, Reals]] = []
-        """At the end, for each microphone: the lag of the first sample, and responses (loudspeakers, samples)."""
+        self._canceller: _StreamCanceller | PreparedCanceller | None = None
+        self._time_s = 0.0
+
+    @property
+    def echo_paths(self) -> list[tuple[float, Reals]]:
+        """For each microphone, as last heard: the lag of the first sample, and responses (loudspeakers, samples)."""
+        if not (canceller := self._canceller):
+            return []
+        return [(lag - canceller.lead(self._time_s), response) for lag, response in canceller.engine.echo_paths()]
 
     @property
     def offset_ms(self) -> float | None:
@@ -67,30 +84,25 @@ class RecordingCanceller:
 
     def __iter__(self) -> Iterator[Samples]:
         plan, alignment, rate = self._plan, self._alignment, self._plan.sample_rate
-        canceller: EchoCanceller | PreparedCanceller
-        engine: RoomEngine | PaperEngine
-        if alignment and alignment.far_peak and "inputs_identical" not in alignment.warnings:
-            canceller = PreparedCanceller(plan, self._far, self._mic, alignment, self._pieces)
-            far, engine = canceller.far, canceller.engine
-        else:
-            canceller = EchoCanceller(self._config)
-            far, engine = Cursor(self._far, plan.far_channels, -round((self._offset_s or 0) * rate)), canceller._engine
-        mic, size, levels = Cursor(self._mic, plan.mic_channels), int(SPAN_S * rate), Levels(rate)
+        canceller = self._canceller = self._new_canceller()
+        # What the linear filter alone leaves is no failure.
+        levels = Levels(rate) if alignment and plan.suppression != "off" else None
+        mic, size = Cursor(self._mic, plan.mic_channels), int(SPAN_S * rate)
         self.course, done, spacing = [], 0, size
         while len(block := mic.take(size)):
-            out = canceller.process(far.take_padded(len(block)), block)
-            levels.add(block, out)
+            out = canceller.process(canceller.far.take_padded(len(block)), block)
+            if levels:
+                levels.add(block, out)
             yield out
             done += len(block)
+            self._time_s = done / rate
             if self._charted and done % spacing == 0:
-                self.course.append((done / rate, self._stats(canceller, done / rate, whole_call=False)))
+                self.course.append((self._time_s, self._stats(canceller, whole_call=False)))
             if len(self.course) == _MOST_POINTS:
                 self.course, spacing = self.course[1::2], 2 * spacing
-        # What the linear filter alone leaves is no failure.
-        if alignment and plan.suppression != "off":
+        if alignment and levels:
             self.uncleaned = levels.uncleaned(alignment)
-        self.summary = self._stats(canceller, done / rate, whole_call=True)
-        self._keep_paths(engine, self._lead(canceller, done / rate))
+        self.summary = self._stats(canceller, whole_call=True)
         yield canceller.flush().reshape(-1, plan.mic_channels)
 
     def mixed(self) -> Iterator[Samples]:
@@ -115,21 +127,15 @@ class RecordingCanceller:
         found = self._alignment.course.pieces if self._alignment and self._plan.delay_ms == "auto" else []
         return found or [Piece(-np.inf, self._given_s, 0.0)]
 
-    def _lead(self, canceller: EchoCanceller | PreparedCanceller, time_s: float) -> float:
-        """Samples by which the engine's delay exceeds that between the recordings."""
-        if isinstance(canceller, PreparedCanceller):
-            return canceller.lead(time_s)
-        return -round((self._offset_s or 0) * self._plan.sample_rate)
+    def _new_canceller(self) -> _StreamCanceller | PreparedCanceller:
+        alignment = self._alignment
+        if alignment and alignment.far_peak and "inputs_identical" not in alignment.warnings:
+            return PreparedCanceller(self._plan, self._far, self._mic, alignment, self._pieces)
+        return _StreamCanceller(self._config, self._far, self._offset_s or 0)
 
-    def _keep_paths(self, engine: RoomEngine | PaperEngine, lead: float) -> None:
-        self.echo_paths = [(lag - lead, response) for lag, response in engine.echo_paths()]
-
-    def _stats(self, canceller: EchoCanceller | PreparedCanceller, time_s: float, *, whole_call: bool) -> Stats:
-        lead, alignment = self._lead(canceller, time_s), self._alignment
-        if isinstance(canceller, EchoCanceller):
-            stats = make_stats(self._plan, canceller._engine, canceller._inputs, whole_call=whole_call, lead=lead)
-        else:
-            stats = make_stats(self._plan, canceller.engine, canceller.inputs, whole_call=whole_call, lead=lead)
+    def _stats(self, canceller: _StreamCanceller | PreparedCanceller, *, whole_call: bool) -> Stats:
+        lead, alignment = canceller.lead(self._time_s), self._alignment
+        stats = make_stats(self._plan, canceller.engine, canceller.inputs, whole_call=whole_call, lead=lead)
         if not alignment:
             return stats
         codes = set(stats.warnings) - _WIRING | alignment.warnings

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+import soxr
 
+from ptwola import cancel
 from ptwola.dsp.aec.engine import RoomEngine
 from ptwola.dsp.buffers.framer import Framer
 from tests.dsp.scenes import (
@@ -16,7 +18,7 @@ from tests.dsp.scenes import (
     tones,
     tune,
 )
-from tests.signals import echo_of, noise, talk
+from tests.signals import echo_of, noise, ratio_db, talk
 
 FAR = talk(12, seed=7)
 ECHO = echo_of(FAR)
@@ -86,3 +88,19 @@ def test_an_hour_in_float32_leaves_the_state_finite_and_the_erle_whole():
     assert main.variance.min() >= 0
     assert min(erles) > 30
     assert erles[-1] > erles[1] - 1
+
+
+def test_an_echo_that_comes_back_is_cancelled_at_once():
+    far = noise(6 * RATE, 0.1, seed=1)
+    mic = echo_of(far) - only(echo_of(far), 4, 5) + noise(len(far))
+    assert erle(mic, linear(far, mic)[0], 5.01, 5.04) > 20
+
+
+def test_treble_that_the_far_end_gains_late_is_learnt_quickly():
+    rate = 48000
+    wide = noise(7 * rate, 0.1, seed=1)
+    far = np.where(np.arange(len(wide)) < 4 * rate, soxr.resample(soxr.resample(wide, rate, RATE), RATE, rate), wide)
+    mic = echo_of(far, rate, t60_s=0.02) + noise(len(far))
+    out = cancel(far, mic, rate, causal=True, suppression="off")
+    for second in (2, 6):
+        assert ratio_db(mic[second * rate :][:rate], out[second * rate :][:rate]) > 30

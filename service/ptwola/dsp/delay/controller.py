@@ -33,6 +33,7 @@ _CANCELLING_ERROR = 0.4  # of the microphone
 _PLAINLY_CANCELLED = 0.1
 _SURE_S = 0.4  # of cancelling or matching; two voices at one pitch can do either for a syllable
 _SLOW_EVIDENCE = 0.2  # the slow mean outlasts its cause
+JUMP_S = 0.012
 _JUMP_MEMORY_S = 20.0
 _UNSTABLE_JUMPS = 2.2
 
@@ -74,6 +75,12 @@ def new_controller(plan: Plan, filters: Filters) -> DelayController:
 def place(controller: DelayController, delay: float) -> None:
     controls = controller.controls[0]
     controls.delay, controls.drift = min(max(delay, _LEAST_DELAY_SAMPLES), controls.longest), controller.clock[0].drift
+
+
+def count_move(controls: Record, distance_s: float) -> None:
+    """The suppressor is the warier, the more often the echo has jumped of late."""
+    controls.recent_jumps += abs(distance_s) > JUMP_S
+    controls.placed_s = 0
 
 
 @shared_kernel

@@ -27,7 +27,6 @@ _STUCK_ECHO = 0.03  # of the microphone
 _TOLERANCE_S = 0.006
 _STRONGER = 1.5
 _SAME_ECHO_S = 0.08
-_JUMP_S = 0.012
 _LEAST_DRIFT_CLARITY = 6.0
 _LARGE_DRIFT = 700e-6  # beyond what the phase-locked loop catches by itself
 _DRIFT_AGREEMENT = 0.15
@@ -162,7 +161,7 @@ class Relocator:
         controls = self._controller.controls[0]
         distance = abs(delay - controls.delay) if controls.located else 0
         controls.jumps += distance > 1
-        controls.recent_jumps += distance > _JUMP_S * self._rate
-        controls.located, controls.placed_s, controls.unheard_s, controls.uncancelled_s = True, 0, 0, 0
+        control.count_move(controls, distance / self._rate)
+        controls.located, controls.unheard_s, controls.uncancelled_s = True, 0, 0
         controls.tries = controls.wait_s = 0
         control.place(self._controller, delay)

@@ -14,7 +14,7 @@ from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.linear import subtractor as rows
 from ptwola.dsp.linear.subtractor import Subtractor
 from ptwola.dsp.plan import Plan
-from ptwola.dsp.simd.jit import stage
+from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import clamp, follow, power
 from ptwola.dsp.simd.vector import LANES, TINY_POWER, load, smaller, splat, store, total, zeros
 
@@ -25,6 +25,7 @@ _SHADOW_FULL_ADVANTAGE = 1.25
 _FRAME_EXCESS = 1.25
 # Until an echo is found, a filter may be fitting near speech. It is used only if it plainly removes something.
 _PROVEN_ERROR = 0.3
+_PLAINLY_CANCELLED = 0.4
 _MIC, _MAIN, _SHADOW = range(3)
 
 
@@ -43,7 +44,7 @@ def new_selector(plan: Plan) -> OutputSelector:
 @stage
 def select_output(selector: OutputSelector, echo: Subtractor, mic: Samples, echo_found: bool, frozen: bool) -> None:
     """Fill `spectrum`, and its power in `echo.powers`. If `frozen`, the choice of the last frame stands."""
-    step = 0.0 if frozen else selector.step
+    step = 0.0 if frozen else 1.0 if _echo_is_back(selector, echo) else selector.step
     out = selector.spectrum
     bins = len(echo.main.taps) * LANES
     lead = math.exp(echo.state[0].advantage)
@@ -74,3 +75,14 @@ def select_output(selector: OutputSelector, echo: Subtractor, mic: Samples, echo
         for part in range(2):
             store(out, (part, k), share * load(out, (part, k)) + (1 - share) * load(mic, (part, k)))
         store(echo.powers, (rows.LINEAR, k), power(load(out, (0, k)), load(out, (1, k))))
+
+
+@kernel
+def _echo_is_back(selector: OutputSelector, echo: Subtractor) -> bool:
+    """After a mute or a gap in playback, the means are against a filter that is right again. They start anew."""
+    mic = main = recent_mic = recent_main = splat(0)
+    for k in range(0, len(echo.main.taps) * LANES, LANES):
+        mic, main = mic + load(echo.powers, (rows.MIC, k)), main + load(echo.powers, (rows.MAIN_ERROR, k))
+        recent_mic += load(selector.means, (_MIC, k))
+        recent_main += load(selector.means, (_MAIN, k))
+    return bool(total(main) < _PLAINLY_CANCELLED * total(mic) and total(recent_main) > total(recent_mic))

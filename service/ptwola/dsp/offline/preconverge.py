@@ -12,6 +12,7 @@ from ptwola.dsp.arrays import Samples
 from ptwola.dsp.buffers.framer import Framer
 from ptwola.dsp.buffers.input_checks import InputWatch
 from ptwola.dsp.delay.clock_drift import restart_clock
+from ptwola.dsp.delay.controller import JUMP_S, count_move
 from ptwola.dsp.delay.cross_correlation import LEAST_CLARITY, strongest_echo
 from ptwola.dsp.delay.echo_detector import expect
 from ptwola.dsp.offline.aligned_far import aligned_far, silenced
@@ -24,7 +25,6 @@ from ptwola.dsp.plan import HEADROOM_S, Plan
 _RESERVE_S = 5.0
 _PRECONVERGE_S = 6.0
 _MICROPHONES_APART_S = 1.0
-_JUMP_S = 0.012
 _FOUND_S = 4.0
 _LONGEST_UNRECORDED_S, _PLAYING = 0.3, 0.03
 _PIECE_S = 0.5
@@ -39,9 +39,8 @@ class PreparedCanceller:
         course, rate = alignment.course, plan.sample_rate
         self.pieces, self._rate = pieces, rate
         self._time_s = 0.0
-        self._jumps_s = deque(
-            new.heard_s for old, new in pairwise(pieces) if abs(new.offset_s - old.offset_s) > _JUMP_S
-        )
+        moves = ((new.heard_s, new.offset_s - old.offset_s) for old, new in pairwise(pieces))
+        self._jumps = deque((time_s, distance_s) for time_s, distance_s in moves if abs(distance_s) > JUMP_S)
         self.engine = RoomEngine(plan, round(_RESERVE_S * rate), lookahead=True)
         self._framer, self.inputs = Framer(plan, self.engine), InputWatch(rate)
         buffer = self._framer.buffer
@@ -54,10 +53,11 @@ class PreparedCanceller:
         self.inputs.heard_far(alignment.far_peak)
         if course.first_echo_s is not None:
             _preconverge(plan, self.engine, fed, mic, round(course.first_echo_s * rate), buffer.history, course.drift)
+        opens_on_echo = course.pieces and 0 < pieces[0].offset_s < _LONGEST_UNRECORDED_S and _starts_playing(plan, far)
         for channel in self.engine.channels:
             channel.learn(buffer.far, buffer.mic[:1], buffer.position, 0)
             expect(channel.stages.suppressor.detector, course.first_echo_s is not None)
-            if course.pieces and 0 < pieces[0].offset_s < _LONGEST_UNRECORDED_S and _starts_playing(plan, far):
+            if opens_on_echo:
                 channel.stages.suppressor.gains.closed_s[0] += pieces[0].offset_s
         self.engine.recall_far(buffer)
 
@@ -70,11 +70,10 @@ class PreparedCanceller:
         self.inputs.check(far, mic)
         self._time_s += len(mic) / self._rate
         # No cut is perfect, so the suppressor is told of each, as it would be of a jump in a call.
-        while self._jumps_s and self._jumps_s[0] < self._time_s:
-            self._jumps_s.popleft()
+        while self._jumps and self._jumps[0][0] < self._time_s:
+            _, distance_s = self._jumps.popleft()
             for channel in self.engine.channels:
-                channel.controls["recent_jumps"] += 1
-                channel.controls["placed_s"] = 0
+                count_move(channel.controls, distance_s)
         return self._framer.process(far, mic)
 
     def flush(self) -> Samples:

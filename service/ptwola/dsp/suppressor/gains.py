@@ -33,14 +33,21 @@ from ptwola.dsp.suppressor.features import SETTLE_S
 from ptwola.dsp.suppressor.model import GAINS, ONLY_SPEECH, WITHOUT_ECHO
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
-_SUPPRESSION = {"off": (0.0, 0.0), "low": (1.0, 1.0), "moderate": (-0.5, 0.2), "high": (-2.0, 0.1)}
+_SUPPRESSION = {"off": (0.0, 0.0), "low": (2.2, 1.0), "moderate": (1.0, 0.1), "high": (-0.5, 0.05)}
 # By level: what is added to the log-odds of the gain that leaves only speech, and its floor in dB.
-_NOISE_REDUCTION = {"off": (0.0, 0.0), "low": (1.0, -12.0), "moderate": (0.0, -30.0), "high": (-1.0, -50.0)}
+_NOISE_REDUCTION = {"off": (0.0, 0.0), "low": (1.6, -12.0), "moderate": (0.6, -40.0), "high": (-0.4, -50.0)}
+# Added to those between these frequencies: most noise is low, and consonants are faint and high.
+_NOISE_TILT_HZ, _NOISE_TILT = (1200, 2800), (-1.0, 1.0)
+# Taken off both gains' log-odds as near speech gets certain. Without it, the model cuts the faint parts of words, and
+# leaves too much under the loud ones.
+_SPEECH_BIAS = 2.0
 _RELEASE_S = 0.07  # a gain that falls faster chops the ends off syllables
 # A sigmoid never quite reaches 1. Stretching it lets a clean band through untouched.
-_STRETCH = 1.01
+_STRETCH = 1.1
 _BANDS_ABOVE_MODEL = 4  # the top bands, whose mean gain serves all higher frequencies
 _BACKGROUND_RISE_S = 1.0
+_PLAIN_BACKGROUND = 6.0  # times its minimum
+_ECHO_HOLD_S = 0.5
 _NEPERS_PER_DB = math.log(10) / 20
 _ALWAYS = 2
 CLOSED_S = 0.05  # a microphone may open in the middle of an echo, and the model needs a few steps to tell
@@ -67,12 +74,14 @@ class Gains(NamedTuple):
     fill: Samples  # (width,): the comfort noise's amplitude
     active: Integers  # (1,): 0 while it is bypassed, and _ALWAYS while it has work even without an echo
     closed_s: Reals  # (1,): for how long after its start the microphone is taken for echo
+    recent_echo: Reals  # (1,): the highest probability of an echo of late
     random: Integers  # (1,)
     suppressing: bool
     bias: float
-    noise_bias: float
+    noise_bias: Samples  # (BANDS,)
     noise_floor: float
     release: float
+    echo_hold: float
     comfort: float
     independence: float
     background_rise: float
@@ -104,14 +113,16 @@ def new_gains(plan: Plan, stride: int, channel: int) -> Gains:
         gains=aligned(np.ones(width)),
         fill=zeros(width),
         closed_s=np.array([CLOSED_S]),
+        recent_echo=np.zeros(1),
         active=np.zeros(1, np.int64),
         # Each microphone starts elsewhere in the generator's cycle, or their noises would add up like one source.
         random=np.array([pow(_RANDOM_MULTIPLIER, channel << 24, _RANDOM_MODULUS)]),
         suppressing=plan.suppression != "off",
         bias=bias,
-        noise_bias=noise_bias,
+        noise_bias=aligned(noise_bias + np.interp(BAND_CENTRES_HZ, _NOISE_TILT_HZ, _NOISE_TILT)),
         noise_floor=10 ** (floor_db / 20),
         release=1 - plan.smoothing(_RELEASE_S, stride),
+        echo_hold=1 - plan.smoothing(_ECHO_HOLD_S, stride),
         comfort=float(comfort * independence),
         independence=float(independence),
         background_rise=1 + plan.smoothing(_BACKGROUND_RISE_S, stride),
@@ -135,17 +146,20 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     decision, share = gains.decision, gains.decision[WHOLE, SHARE] * gains.suppressing
     heard_s = decision[WHOLE, HEARD_S]
     opened = 1.0 if heard_s > gains.closed_s[0] else 0.0
+    near, settled = decision[WHOLE, NEAR], min(heard_s / _FIRST_PAUSE_S, 1) ** 4
     # Near speech hides the holes in the background, and noise would only blur it.
-    comfort = gains.comfort * gains.noise_floor**2 * min(heard_s / _FIRST_PAUSE_S, 1) ** 4 * (1 - decision[WHOLE, NEAR])
+    comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - near)
+    # While no echo is heard, a band that holds only the background is left alone.
+    gains.recent_echo[0] = max(decision[WHOLE, ECHO], gains.echo_hold * gains.recent_echo[0])
+    background_gain = settled * (1 - gains.recent_echo[0]) ** 2
     volume = math.exp(volume_db * _NEPERS_PER_DB) if gains.suppressing else 1.0
     gains.active[0] = _ALWAYS if gains.noise_floor < 1 or volume < 1 else int(share > 0)
     for band in range(0, BANDS, LANES):
-        gain = 1 - share * (1 - opened * _gain(load(decision, (WITHOUT_ECHO, band)) + gains.bias))
-        speech_gain = larger(_gain(load(decision, (ONLY_SPEECH, band)) + gains.noise_bias), gains.noise_floor)
-        speech_gain = larger(speech_gain, gains.release * load(gains.speech_gains, band))
-        store(gains.speech_gains, band, speech_gain)
-        store(gains.bands, (0, band), volume * smaller(gain, speech_gain))
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
+        plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
+        gain = larger(_gain(load(decision, (WITHOUT_ECHO, band)) + gains.bias, near), background_gain * plain * plain)
+        gain = 1 - share * (1 - opened * gain)
+        store(gains.bands, (0, band), volume * smaller(gain, _speech_gain(gains, band, near)))
         background = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)
         background = smaller(background, level) if heard_s >= SETTLE_S else level
         store(gains.background, band, background)
@@ -158,8 +172,16 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
 
 
 @kernel
-def _gain(log_odds: Lanes) -> Lanes:
-    return smaller(_STRETCH * sigmoid(log_odds), 1)
+def _speech_gain(gains: Gains, band: int, near: float) -> Lanes:
+    gain = _gain(load(gains.decision, (ONLY_SPEECH, band)) + load(gains.noise_bias, band), near)
+    gain = larger(larger(gain, gains.noise_floor), gains.release * load(gains.speech_gains, band))
+    store(gains.speech_gains, band, gain)
+    return gain
+
+
+@kernel
+def _gain(log_odds: Lanes, near: float) -> Lanes:
+    return smaller(_STRETCH * sigmoid(log_odds - _SPEECH_BIAS * near), 1)
 
 
 @stage

@@ -47,9 +47,9 @@ def recur_backward(
 ) -> tuple[Samples, Samples, Samples]:
     """The gradients of both matrices and of the inputs. `slopes` is that of the units after each step."""
     sums, input_slopes = [zeros(*matrix.shape, LANES) for matrix in (new_matrix, old_matrix)], _empty(*inputs.shape)
-    matrices = map(mixing, (new_matrix, old_matrix, _transposed(new_matrix), _transposed(old_matrix)))
+    matrices = mixing(new_matrix), mixing(old_matrix), mixing(_transposed(new_matrix)), mixing(_transposed(old_matrix))
     gates, carried = zeros(2, _CALLS_AT_ONCE, new_matrix.shape[1], BANDS), zeros(_CALLS_AT_ONCE, 2, *units.shape[2:])
-    _recur_backward(*matrices, inputs, units, slopes, gates, carried, input_slopes, *sums)
+    _recur_backward(*matrices, inputs, units, slopes, gates, carried, input_slopes, sums[0], sums[1])
     return sums[0].sum(axis=-1), sums[1].sum(axis=-1), input_slopes
 
 

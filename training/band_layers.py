@@ -53,9 +53,10 @@ class _Mix(torch.autograd.Function):  # type: ignore[misc]
 class _Recur(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def forward(context: Any, new: Tensor, old: Tensor, rows: Tensor, first: Tensor) -> Tensor:
-        *context.kept, first = _arrays(new, old, rows, first)
-        context.kept.append(band_kernels.recur(*context.kept, first))
-        return torch.from_numpy(context.kept[-1][1:])
+        new, old, rows, first = _arrays(new, old, rows, first)
+        units = band_kernels.recur(new, old, rows, first)
+        context.kept = new, old, rows, units
+        return torch.from_numpy(units[1:])
 
     @staticmethod
     def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
+from ptwola.api.capacity.allocator import keep_trimming
 from ptwola.api.capacity.budgets import memory_budget
 from ptwola.api.capacity.jobs import JobQueue, file_job_limits, query_limits
 from ptwola.api.capacity.scratch import ScratchSpace
@@ -45,7 +46,7 @@ class Service:
     async def running(self, *warm_up_steps: Callable[[], object]) -> AsyncIterator[None]:
         self.lifecycle.start([self.sessions.calibrate, *warm_up_steps])
         watches = post_process_figures(self.counters), self.sessions.watch_load(), self.sessions.timeliness.watch_loop()
-        tasks = [asyncio.create_task(watch) for watch in watches]
+        tasks = [asyncio.create_task(watch) for watch in (*watches, keep_trimming())]
         try:
             yield
         finally:

@@ -75,7 +75,6 @@ class _DrainingServer(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
-        self._trimming = asyncio.create_task(allocator.keep_trimming())
         if self.started and self._audiosocket:
             server = await asyncio.start_server(self._answer_audiosocket, sock=self._audiosocket, backlog=BACKLOG)
             self.servers.append(server)

@@ -19,7 +19,8 @@ def _overlaps(plan: Plan) -> Complexes:
         window = analysis if kind == "windowed" else np.exp(-2j * np.pi * offset * np.arange(size) / size)
         correlation = fft.ifft(fft.fft(synthesis, 2 * size) * fft.fft(window[::-1], 2 * size))
         # Difference terms only correct a frame's edges, and are left out.
-        return np.roll(correlation, 1) * (kind != "difference") / plan.hop
+        scaled: Complexes = np.roll(correlation, 1) * (kind != "difference") / plan.hop
+        return scaled
 
     shapes = {key: overlap(*key) for key in {(term.kind, term.offset) for term in plan.terms}}
     return np.array([shapes[term.kind, term.offset] for term in plan.terms], np.complex64)

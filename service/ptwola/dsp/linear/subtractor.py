@@ -82,8 +82,9 @@ def forget(echo: Subtractor) -> None:
     for filters in (echo.main, echo.shadow):
         for array in (filters.covariance, filters.variance, filters.weights, filters.update):
             array.fill(0)
-    for array in (echo.state, echo.errors, echo.counts[:, _ADAPTED_FRAMES], echo.means):
+    for array in (echo.state, echo.errors, echo.means):
         array.fill(0)
+    echo.counts[:, _ADAPTED_FRAMES] = 0
 
 
 @stage

@@ -149,16 +149,16 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     near, settled = decision[WHOLE, NEAR], min(heard_s / _FIRST_PAUSE_S, 1) ** 4
     # Near speech hides the holes in the background, and noise would only blur it.
     comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - near)
+    echo = gains.recent_echo[0] = max(decision[WHOLE, ECHO], gains.echo_hold * gains.recent_echo[0])
     # While no echo is heard, a band that holds only the background is left alone.
-    gains.recent_echo[0] = max(decision[WHOLE, ECHO], gains.echo_hold * gains.recent_echo[0])
-    background_gain = settled * (1 - gains.recent_echo[0]) ** 2
+    background_gain = settled * (1 - echo) ** 2
     volume = math.exp(volume_db * _NEPERS_PER_DB) if gains.suppressing else 1.0
     gains.active[0] = _ALWAYS if gains.noise_floor < 1 or volume < 1 else int(share > 0)
     for band in range(0, BANDS, LANES):
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
         plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
-        gain = larger(_gain(load(decision, (WITHOUT_ECHO, band)) + gains.bias, near), background_gain * plain * plain)
-        gain = 1 - share * (1 - opened * gain)
+        gain = _gain(load(decision, (WITHOUT_ECHO, band)) + gains.bias, near * echo)
+        gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
         store(gains.bands, (0, band), volume * smaller(gain, _speech_gain(gains, band, near)))
         background = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)
         background = smaller(background, level) if heard_s >= SETTLE_S else level

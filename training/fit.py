@@ -37,9 +37,8 @@ def fit(run: Run, batches: Batches) -> Model:
     recent = []
     for update in range(first, run.updates):
         rows, keeps = (torch.as_tensor(part) for part in batches.batch(update))
-        gains, verdicts, memory = model(
-            features_of(rows), tuple(part.detach() * keeps[:, None, None] for part in memory)
-        )
+        kept = tuple(part.detach() * keeps[:, None, None] for part in memory)
+        gains, verdicts, memory = model(features_of(rows), kept)
         parts = torch.stack(losses(gains, verdicts, rows))
         (_LOSS_SCALE * parts.sum()).backward()
         _step(model, optimisers, min((update + 1) / _WARM_UP_UPDATES, 1 - update / run.updates))

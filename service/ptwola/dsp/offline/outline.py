@@ -22,6 +22,7 @@ from ptwola.dsp.simd.handle import handle
 RATE = 8000
 STEP_SAMPLES = round(STEP_S * RATE)
 _BLOCK_S = 10
+_SPARE_S = 60
 _LEAD_IN_STEPS = 4  # a frame reaches back before its step
 
 
@@ -51,25 +52,45 @@ class Outline:
         self._history = handle(new_far_history(_plan(), new_transform(_plan().fft_size)))
         self._waiting = np.zeros(_LEAD_IN_STEPS * STEP_SAMPLES, np.float32)
         self.first, self.ended, self.peak = 0, False, 0.0
-        self.rows: Bytes = np.zeros((0, SIZE), np.int8)
-        self._powers, self._audio = np.zeros(0, np.float32), np.zeros((0, STEP_SAMPLES), np.float32)
+        kinds = ((0, SIZE), np.int8), ((0,), np.float32), ((0, STEP_SAMPLES), np.float32)
+        self._stores: list[NDArray[Any]] = [np.empty(shape, kind) for shape, kind in kinds]
+        self.rows, self._powers, self._audio = self._stores
 
     @property
     def stop(self) -> int:
         return self.first + len(self.rows)
 
     def move_to(self, first: int, stop: int) -> None:
-        """Forget what is before `first`, and read on to `stop` or a little further."""
-        parts, end = [(self.rows, self._powers, self._audio)], self.stop
-        while end < stop and not self.ended:
-            parts.append(self._read())
-            end += len(parts[-1][0])
-            while len(parts) > 1 and self.first + len(parts[0][0]) <= first:
-                self.first += len(parts.pop(0)[0])
-        dropped = min(max(first - self.first, 0), len(parts[0][0]))
-        parts[0], self.first = tuple(array[dropped:] for array in parts[0]), self.first + dropped  # type: ignore[assignment]
-        joined = (np.concatenate(arrays) if len(arrays) > 1 else arrays[0] for arrays in zip(*parts, strict=True))
-        self.rows, self._powers, self._audio = joined
+        """Forget what is before `first`, and read on to `stop` or a little further. Earlier views are overwritten."""
+        self._forget(first)
+        while self.stop < stop and not self.ended:
+            new, held = self._read(), len(self.rows)
+            length = held + len(new[0])
+            if length > len(self._stores[0]):
+                self._reserve(max(stop - first, length) + steps(_SPARE_S))
+            for store, values in zip(self._stores, new, strict=True):
+                store[held:length] = values
+            self._hold(length)
+            self._forget(first)
+
+    def _forget(self, first: int) -> None:
+        """In place, since a copy of 24 minutes would double the memory of a long job."""
+        held = len(self.rows)
+        if dropped := min(max(first - self.first, 0), held):
+            for store in self._stores:
+                # numpy moves overlapping values without a copy only along a single axis.
+                store[: held - dropped].reshape(-1)[:] = store[dropped:held].reshape(-1)
+            self.first += dropped
+            self._hold(held - dropped)
+
+    def _reserve(self, length: int) -> None:
+        """Pages that are never written take no memory."""
+        self._stores = [np.empty((length, *store.shape[1:]), store.dtype) for store in self._stores]
+        for store, held in zip(self._stores, (self.rows, self._powers, self._audio), strict=True):
+            store[: len(held)] = held
+
+    def _hold(self, length: int) -> None:
+        self.rows, self._powers, self._audio = (store[:length] for store in self._stores)
 
     def powers(self, start: int, stop: int) -> Reals:
         return self._part(self._powers, start, stop)

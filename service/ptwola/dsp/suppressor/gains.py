@@ -11,7 +11,7 @@ from ptwola.dsp.bank.bands import BAND_CENTRES_HZ, BANDS, band_weights
 from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import power, sigmoid
+from ptwola.dsp.simd.math import clamp, power, sigmoid
 from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
 from ptwola.dsp.simd.vector import (
     LANES,
@@ -33,17 +33,18 @@ from ptwola.dsp.suppressor.features import SETTLE_S
 from ptwola.dsp.suppressor.model import GAINS, ONLY_SPEECH, WITHOUT_ECHO
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
-_SUPPRESSION = {"off": (0.0, 0.0), "low": (2.2, 1.0), "moderate": (1.0, 0.1), "high": (-0.5, 0.05)}
+_SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.1), "high": (-0.8, 0.05)}
 # By level: what is added to the log-odds of the gain that leaves only speech, and its floor in dB.
-_NOISE_REDUCTION = {"off": (0.0, 0.0), "low": (1.6, -12.0), "moderate": (0.6, -40.0), "high": (-0.4, -50.0)}
+_NOISE_REDUCTION = {"off": (0.0, 0.0), "low": (1.9, -12.0), "moderate": (0.9, -40.0), "high": (-0.1, -50.0)}
 # Added to those between these frequencies: most noise is low, and consonants are faint and high.
 _NOISE_TILT_HZ, _NOISE_TILT = (1200, 2800), (-1.0, 1.0)
 # Taken off both gains' log-odds as near speech gets certain. Without it, the model cuts the faint parts of words, and
 # leaves too much under the loud ones.
 _SPEECH_BIAS = 2.0
 _RELEASE_S = 0.07  # a gain that falls faster chops the ends off syllables
-# A sigmoid never quite reaches 1. Stretching it lets a clean band through untouched.
-_STRETCH = 1.1
+# A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
+# of an echo, which a voice detector would hear in a silent background.
+_STRETCH, _CLOSED_BELOW = 1.1, 0.008
 _BANDS_ABOVE_MODEL = 4  # the top bands, whose mean gain serves all higher frequencies
 _BACKGROUND_RISE_S = 1.0
 _PLAIN_BACKGROUND = 6.0  # times its minimum
@@ -181,7 +182,7 @@ def _speech_gain(gains: Gains, band: int, near: float) -> Lanes:
 
 @kernel
 def _gain(log_odds: Lanes, near: float) -> Lanes:
-    return smaller(_STRETCH * sigmoid(log_odds - _SPEECH_BIAS * near), 1)
+    return clamp(_STRETCH * sigmoid(log_odds - _SPEECH_BIAS * near) - _CLOSED_BELOW, 0, 1)
 
 
 @stage

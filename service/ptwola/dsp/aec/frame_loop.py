@@ -21,6 +21,7 @@ from ptwola.dsp.simd.handle import nth
 from ptwola.dsp.simd.jit import entry_point, kernel, stage
 from ptwola.dsp.suppressor.dc_bypass import take_out
 from ptwola.dsp.suppressor.gains import hears_echo, output_share
+from ptwola.dsp.suppressor.near_speech import is_sounding
 from ptwola.dsp.suppressor.stage import Suppressor, listen, new_suppressor, suppress, update_gains
 
 # What `run` does with its frames. FROZEN puts them out with the filters and gains as they are. REPLAY has one
@@ -118,7 +119,8 @@ def _process_frame(
     add_frame(mic.meters, linear, mic.analysis.spectrum, power_in, power_out, playing)
     if mic.frames[0] % mic.tick_frames == 0:
         readings = take_means(mic.meters, mic.tick_frames)
-        take_readings(mic.monitor, readings, suppressor.near.state[0].speaking, hears_echo(suppressor.gains))
+        near = suppressor.near
+        take_readings(mic.monitor, readings, near.state[0].speaking, is_sounding(near), hears_echo(suppressor.gains))
         attention |= control_delay(mic.delay.controller, linear.main, readings, mic.delay.match, far) != 0
     return attention and not frozen
 

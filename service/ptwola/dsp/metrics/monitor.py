@@ -19,7 +19,7 @@ _LOST_ERROR = 0.5
 _LOST_MATCH = 0.5
 _AUDIBLE_FAR = 0.01  # of its recent power
 _ECHO_FALL_S = 0.15
-_PENDING_S = 0.3  # near speech is noticed only once it has begun, so ticks wait this long before they count
+_PENDING_S = 0.2  # near speech is noticed only once it has begun, so ticks wait this long before they count
 
 _TOTALS = record_type(numbers="seconds heard sent mic far")
 _STATE = record_type(
@@ -41,12 +41,15 @@ def new_monitor(tick_s: float) -> Monitor:
 @entry_point
 def report_readings(monitor: Monitor, readings: Readings, near: bool) -> None:
     """`take_readings` for the paper preset, whose loop is in Python."""
-    take_readings(monitor, readings, near, False)
+    take_readings(monitor, readings, near, near, False)
 
 
 @stage
-def take_readings(monitor: Monitor, readings: Readings, near: bool, echo: bool) -> None:
-    """`near` says that the near talker speaks, and `echo` that an echo was heard, be it where the filter is not."""
+def take_readings(monitor: Monitor, readings: Readings, near: bool, sounding: bool, echo: bool) -> None:
+    """`near` says that the near talker has the floor, and `sounding` that this is not a pause between words.
+
+    `echo` says that an echo was heard, be it where the filter is not.
+    """
     now, tick_s = monitor.state[0], monitor.tick_s
     if readings.playing and readings.mic:
         now.far += min(tick_s / _RECENT_S, 1) * (readings.far - now.far)
@@ -62,13 +65,13 @@ def take_readings(monitor: Monitor, readings: Readings, near: bool, echo: bool) 
         now.converged = now.error < (_LOST_ERROR if now.converged else _CONVERGED_ERROR) * now.mic
 
     now.ticks += 1
-    for index in range(len(monitor.pending) * near):
+    for index in range(len(monitor.pending) * sounding):
         monitor.pending[index].seconds = 0
     tick = monitor.pending[now.ticks % len(monitor.pending)]
     if tick.seconds:
         _add(monitor.totals[RECENT], tick, math.exp(-tick_s / _RECENT_S))
         _add(monitor.totals[WHOLE_CALL], tick, 1.0)
-    tick.seconds = tick_s * ((far or echo) and not near)
+    tick.seconds = tick_s * ((far or echo) and not sounding)
     tick.heard, tick.sent, tick.mic, tick.far = readings.heard, readings.sent, readings.mic * far, readings.far * far
 
 

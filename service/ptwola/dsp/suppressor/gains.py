@@ -33,7 +33,8 @@ from ptwola.dsp.suppressor.features import SETTLE_S
 from ptwola.dsp.suppressor.model import GAINS, ONLY_SPEECH, WITHOUT_ECHO
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
-_SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.1), "high": (-0.8, 0.05)}
+_SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.2), "high": (-0.8, 0.1)}
+_HINDSIGHT_BIAS = 0.9  # a file's revised gains are surer of the echo, and can spare more speech
 # By level: what is added to the log-odds of the gain that leaves only speech, and its floor in dB.
 _NOISE_REDUCTION = {"off": (0.0, 0.0), "low": (1.9, -12.0), "moderate": (0.9, -40.0), "high": (-0.1, -50.0)}
 # Added to those between these frequencies: most noise is low, and consonants are faint and high.
@@ -98,7 +99,7 @@ def _tables(fft_size: int, sample_rate: int) -> tuple[Banded, Banded, Samples]:
     return banded(np.concatenate([weights, above]).T), banded(noise_spread.T), constant(aligned(noise))
 
 
-def new_gains(plan: Plan, stride: int, channel: int) -> Gains:
+def new_gains(plan: Plan, stride: int, channel: int, *, lookahead: bool) -> Gains:
     bias, comfort = _SUPPRESSION[plan.suppression]
     noise_bias, floor_db = _NOISE_REDUCTION[plan.noise_reduction]
     analysis, synthesis = plan.windows
@@ -119,7 +120,7 @@ def new_gains(plan: Plan, stride: int, channel: int) -> Gains:
         # Each microphone starts elsewhere in the generator's cycle, or their noises would add up like one source.
         random=np.array([pow(_RANDOM_MULTIPLIER, channel << 24, _RANDOM_MODULUS)]),
         suppressing=plan.suppression != "off",
-        bias=bias,
+        bias=bias + _HINDSIGHT_BIAS * lookahead,
         noise_bias=aligned(noise_bias + np.interp(BAND_CENTRES_HZ, _NOISE_TILT_HZ, _NOISE_TILT)),
         noise_floor=10 ** (floor_db / 20),
         release=1 - plan.smoothing(_RELEASE_S, stride),

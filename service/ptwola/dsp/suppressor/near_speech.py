@@ -8,6 +8,7 @@ from ptwola.dsp.simd.records import Records, new_record, record_type
 _LIKELY = 0.5
 _EVIDENCE_S = 0.08  # of certain speech, or longer of less certain
 _HANGOVER_S = 0.4
+_RING_OUT_S = 0.15
 
 # `evidence_s` is for a start, `pause_s` for a stop. `since_s` is how long ago the change that they may show was.
 _STATE = record_type(numbers="evidence_s pause_s since_s", flags="speaking")
@@ -34,3 +35,9 @@ def follow_speech(near: NearSpeech, probability: float) -> bool:
         state.since_s = state.since_s + near.step_s if state.evidence_s else 0.0
         state.speaking, state.pause_s = state.evidence_s >= _EVIDENCE_S, 0.0
     return bool(state.speaking != was_speaking)
+
+
+@kernel
+def is_sounding(near: NearSpeech) -> bool:
+    """Speaking, and not in a pause between words."""
+    return bool(near.state[0].speaking and near.state[0].pause_s < _RING_OUT_S)

@@ -52,7 +52,7 @@ def new_suppressor(plan: Plan, stride: int, match: SpectralMatch, channel: int, 
         howl=new_howl_guard(match),
         lookahead=new_lookahead(plan.fft_size, stride, waiting=lookahead),
         near=new_near_speech(stride * plan.frame_s),
-        gains=new_gains(plan, stride, channel),
+        gains=new_gains(plan, stride, channel, lookahead=lookahead),
     )
 
 

@@ -57,7 +57,7 @@ def test_chimes_are_removed_and_the_commands_after_them_kept():
 def test_a_barge_in_survives_stalling_playback():
     far, echo = calls.stalls_in_each_reply()
     near = only(talk(len(far) / RATE, seed=7, level=0.03), 11.5, 14)
-    assert kept_db(near, stream(far, echo + near)[0], 11.5, 14) > -7
+    assert kept_db(near, stream(far, echo + near)[0], 11.5, 14) > -3
 
 
 def test_keys_pressed_over_the_greeting_are_kept():
@@ -70,7 +70,7 @@ def test_keys_pressed_over_the_greeting_are_kept():
 def test_a_word_in_the_first_second_is_kept_on_a_headset():
     words = [only(talk(3, seed=10 + n), at_s, at_s + 0.4) for n, at_s in enumerate(np.linspace(0.2, 1, 13))]
     outs = [stream(talk(3, seed=30 + n), word + noise(len(word)))[0] for n, word in enumerate(words)]
-    assert np.median([kept_db(word, out, 0, 3) for word, out in zip(words, outs, strict=True)]) > -6
+    assert np.median([kept_db(word, out, 0, 3) for word, out in zip(words, outs, strict=True)]) > -4
 
 
 def test_a_steady_near_tone_is_kept_beside_the_echo():

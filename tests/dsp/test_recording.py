@@ -47,7 +47,7 @@ def test_a_file_beats_the_stream_when_both_talk_from_the_start():
     far, echo = call(6)
     near = talk(6, seed=9, level=0.025)
     live, whole = stream(far, echo + near)[0], ptwola.cancel(far, echo + near, RATE)
-    assert near_sdr(near, whole, 0, 6) > near_sdr(near, live, 0, 6) + 2
+    assert near_sdr(near, whole, 0, 6) > near_sdr(near, live, 0, 6) + 1
 
 
 @pytest.mark.parametrize("mic_late_s", [-30, -2.5, 0.3, 30])

@@ -76,3 +76,9 @@ def test_plain_mistakes_are_named():
 def test_loud_audio_that_only_touches_full_scale_is_not_clipped():
     far, mic = call(4)
     assert stream(far, mic / np.abs(mic).max())[1].summary.warnings == ()
+
+
+def test_erle_is_measured_in_the_pauses_of_a_talker_who_hardly_stops():
+    far, mic = call(10)
+    near = sum(only(talk(10, seed=5, level=0.03), at, at + 1) for at in np.arange(0, 10, 1.6))
+    assert stream(far, mic + near)[1].summary.erle_db > 20

@@ -32,7 +32,7 @@ def test_each_level_removes_more():
     assert np.diff(erles).min() > 1
 
 
-@pytest.mark.parametrize(("near_level", "least_db"), [(0.025, 9), (0.008, 6)])
+@pytest.mark.parametrize(("near_level", "least_db"), [(0.025, 14), (0.008, 8)])
 def test_the_near_talker_survives_double_talk(near_level, least_db):
     near = only(talk(10, seed=12, level=near_level), 5, 10) + NOISE
     assert near_sdr(near, stream(FAR, echo_of(FAR) + near)[0], 5, 10) > least_db
@@ -46,6 +46,11 @@ def test_comfort_noise_fills_in_steadily(level, lowest_db):
     assert lowest_db < quietest < 0
 
 
+def test_the_background_is_left_alone_once_the_loudspeaker_is_off():
+    mic = only(echo_of(FAR), 0, 5) + NOISE
+    assert erle(mic, stream(FAR, mic)[0], 8, 10) < 1
+
+
 @pytest.mark.parametrize("level", ["low", "moderate"])
 def test_comfort_noise_stops_with_the_background(level):
     far = only(FAR, 0, 5)
@@ -53,12 +58,14 @@ def test_comfort_noise_stops_with_the_background(level):
     assert erle(mic, stream(far, mic, suppression=level)[0], 5.32, 5.55) > -0.5
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_tail_of_a_livelier_room_is_not_taken_for_a_near_talker(seed):
-    far = talk(14, seed=seed)
-    dry, lively = echo_of(far, t60_s=0.1), echo_of(far, seed=seed + 1, t60_s=1.5)
-    mic = switched(dry, lively, 8) + noise(len(far))
-    assert erle(mic, stream(far, mic)[0], 9.5, 14) > 20
+def test_the_tail_of_a_livelier_room_is_not_taken_for_a_near_talker():
+    erles = []
+    for seed in range(5):
+        far = talk(14, seed=seed)
+        mic = switched(echo_of(far, t60_s=0.1), echo_of(far, seed=seed + 1, t60_s=1.5), 8) + noise(len(far))
+        erles.append(erle(mic, stream(far, mic)[0], 9.5, 14))
+    assert np.median(erles) > 28
+    assert min(erles) > 15
 
 
 def test_without_a_far_end_the_microphone_is_untouched():

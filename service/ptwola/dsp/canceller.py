@@ -72,7 +72,7 @@ class EchoCanceller:
         played, heard = as_block("far", far, plan.far_channels), as_block("mic", mic, plan.mic_channels)
         self._inputs.check(played, heard)
         out = self._framer.process(self._idle_far_end.silence(played), heard)
-        self._flat = np.ndim(mic) == 1
+        self._flat = np.asarray(mic).ndim == 1
         return out[:, 0] if self._flat else out
 
     def take_speech_events(self) -> list[SpeechEvent]:

@@ -19,10 +19,13 @@ class Session:
         self.finished = False
         self._layout = Tagged(options, limits or QueueLimits()) if options.layout == "tagged" else Interleaved(options)
         self._canceller = self._layout.canceller
-        self.samples = 0
-        """Microphone samples received."""
-        self._mic_bytes, self._tells_speech = 0, options.speech_events
+        self._mic_bytes = 0
         self._stats_period_bytes = round(options.stats_interval_ms * options.sample_rate / 1000) * self.sample_bytes
+
+    @property
+    def samples(self) -> int:
+        """Microphone samples received."""
+        return self._mic_bytes // self._layout.sample_bytes
 
     @property
     def sample_bytes(self) -> int:
@@ -83,14 +86,10 @@ class Session:
     def _cancel(self, audio: bytes) -> list[Message]:
         cleaned = self._layout.cancel(audio)
         self._mic_bytes += len(audio)
-        self.samples = self._mic_bytes // self._layout.sample_bytes
-        replies = self._speech_events() if self._tells_speech else []
-        if cleaned:
-            replies.append(cleaned)
-        return replies
+        return [*self._speech_events(), cleaned] if cleaned else self._speech_events()
 
     def _speech_events(self) -> list[Message]:
-        events = self._layout.take_speech_events() if self._tells_speech else ()
+        events = self._layout.take_speech_events() if self.options.speech_events else ()
         return [text_message(event.type, time_s=event.time_s) for event in events]
 
     def _cancel_with_stats(self, audio: bytes) -> list[Message]:

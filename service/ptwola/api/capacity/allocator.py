@@ -1,7 +1,7 @@
 """Keeps a worker's memory at what its work needs, where the C library is glibc. Elsewhere this does nothing.
 
 By default glibc gives each thread a pool of its own, lets each pool grow to its busiest moment, and gives back only the
-free memory at a pool's end. A worker with a dozen threads and a few long messages then keeps growing for hours.
+free memory at a pool's end. A worker with a dozen threads and a few long messages then grows from minute to minute.
 """
 
 import asyncio

@@ -36,7 +36,6 @@ class Call:
         """This builds the canceller, so call it in a thread."""
         self._websocket, self._service, self._place, self._options = websocket, service, place, needs.options
         self._session = session = Session(needs.options, needs.queue_limits)
-        self._rate = needs.options.sample_rate
         self._ready = session.ready()
         extensions = websocket.scope.get("extensions") or {}
         self._has_shortcut = EXTENSION in extensions
@@ -153,7 +152,7 @@ class Call:
         session, started = self._session, time.thread_time()
         before = session.samples
         replies = session.receive(message)
-        return replies, (session.samples - before) / self._rate, time.thread_time() - started
+        return replies, (session.samples - before) / self._options.sample_rate, time.thread_time() - started
 
     async def _send(self, messages: list[Message]) -> None:
         for message in messages:
@@ -205,7 +204,7 @@ class Call:
             "session_ended",
             session_id=self._session.id,
             outcome=outcome,
-            audio_s=round(self._session.samples / self._rate, 3),
+            audio_s=round(self._session.samples / self._options.sample_rate, 3),
             erle_db=summary.erle_db,
             warnings=summary.warnings,
         )

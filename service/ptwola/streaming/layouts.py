@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import cast
 
-from ptwola.dsp.canceller import EchoCanceller
 from ptwola.dsp.config import CancellerConfig
+from ptwola.dsp.pcm_canceller import PcmCanceller
 from ptwola.errors import InputError
 from ptwola.streaming.live import LiveCanceller
 from ptwola.streaming.options import QueueLimits, StreamOptions
@@ -19,7 +19,8 @@ class Interleaved:
     """Each sample is the microphone's channels, then the far end's."""
 
     def __init__(self, options: StreamOptions) -> None:
-        self.canceller = EchoCanceller(options)
+        self.canceller = PcmCanceller(options)
+        self._is_s16 = options.encoding == "s16le"
         self._mic_channels, self._encode = options.mic_channels, CODECS[options.encoding].encode
         self._decoder = Decoder(CODECS[options.encoding], options.mic_channels + options.far_channels)
         self.sample_bytes = self._decoder.sample_bytes
@@ -31,6 +32,11 @@ class Interleaved:
         return message
 
     def cancel(self, audio: bytes) -> bytes:
+        count, cut = divmod(len(audio), self.sample_bytes)
+        if self._is_s16 and not (cut or self._decoder.rest) and self.canceller.takes_pcm(count):
+            pcm = self.canceller.process_pcm(audio)
+            self._speech.advance(count)
+            return pcm
         both, channels = self._decoder.read(audio), self._mic_channels
         cleaned = self.canceller.process(both[:, channels:], both[:, :channels])
         self._speech.advance(len(both))

@@ -11,8 +11,9 @@ from pydantic import Field
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.buffers.input_checks import as_block, checked_peak
-from ptwola.dsp.canceller import EchoCanceller, warm_up
+from ptwola.dsp.canceller import warm_up
 from ptwola.dsp.config import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ, CancellerConfig
+from ptwola.dsp.pcm_canceller import PcmCanceller
 from ptwola.dsp.stats import SpeechEvent, Stats
 from ptwola.errors import InputError
 from ptwola.streaming.pcm import CODECS, Decoder, Encoding, quantize
@@ -53,7 +54,7 @@ class LiveCanceller:
     def __init__(self, sample_rate: int = 16_000, far_sample_rate: int | None = None, **options: Any) -> None:
         config = self._config = _LiveConfig(sample_rate=sample_rate, far_sample_rate=far_sample_rate, **options)
         _load_kernels()
-        self._canceller, self._codec = EchoCanceller(config), CODECS[config.encoding]
+        self._canceller, self._codec = PcmCanceller(config), CODECS[config.encoding]
         self._far_rate = config.far_sample_rate or config.sample_rate
         self._far, self._mic = Decoder(self._codec, config.far_channels), Decoder(self._codec, config.mic_channels)
         self._queue = PlayoutQueue(self._far_rate, config.sample_rate, config.far_channels)
@@ -88,6 +89,13 @@ class LiveCanceller:
         """
         config, rate = self._config, self._far_rate if sample_rate is None else _checked_rate(sample_rate)
         with self._queue_lock:
+            is_s16 = config.encoding == "s16le" and not self._far.rest
+            if (
+                is_s16
+                and type(far) is bytes
+                and self._queue.add_pcm(far, rate, config.max_queue_s, config.max_queue_bytes)
+            ):
+                return
             rest, block = self._far.rest, self._read("far", far, self._far, config.far_channels)
             too_long = self._queue.seconds + len(block) / rate > config.max_queue_s + 1 / config.sample_rate
             if too_long or self._queue.memory_bytes + block.nbytes > config.max_queue_bytes:
@@ -115,6 +123,8 @@ class LiveCanceller:
 
         Bytes give bytes, int16 gives int16, and floats give float32. An array keeps its number of axes.
         """
+        if type(mic) is bytes and self._config.encoding == "s16le" and (pcm := self._process_pcm(mic)):
+            return pcm
         heard = self._read("mic", mic, self._mic, self._config.mic_channels)
         self._last_block = mic if isinstance(mic, Bytes) else np.asarray(mic)
         out = self._cancel(heard)
@@ -151,6 +161,20 @@ class LiveCanceller:
         self._canceller.reset()
         self._speech.restart()
         self._start_output()
+
+    def _process_pcm(self, mic: bytes) -> bytes | None:
+        """By the canceller's short cut, if nothing is held back here."""
+        canceller, (count, cut) = self._canceller, divmod(len(mic), 2)
+        if cut or self._mic.rest or self._gaps or len(self._ready) or not canceller.takes_pcm(count):
+            return None
+        with self._queue_lock:
+            self._queue.take_into(canceller.far_block)
+        self._last_block = mic
+        self._samples_in += count
+        self._samples_out += count
+        pcm = canceller.process_pcm(mic)
+        self._speech.advance(count)
+        return pcm
 
     def _start_output(self) -> None:
         delay = 0 if self._config.aligned else self.latency_samples

@@ -13,11 +13,14 @@ import soxr
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.buffers.polyphase import polyphase, resample
+from ptwola.dsp.buffers.samples import from_16_bits
+from ptwola.dsp.simd.jit import undispatched
 
 _SAMPLE_BYTES = np.dtype(np.float32).itemsize
 # Room beyond what is queued, so that the queue is seldom moved.
 _SPARE_SAMPLES = 4096
 _SPARE_SHARE = 0.125
+_resample, _from_16_bits = undispatched(resample), undispatched(from_16_bits)
 
 
 class PlayoutQueue:
@@ -59,16 +62,35 @@ class PlayoutQueue:
         self._end += count
         self._steps_left += count * self._far_steps
 
+    def add_pcm(self, pcm: bytes, rate: int, max_s: float, max_bytes: int) -> bool:
+        """A short cut for mono 16-bit audio. It declines where the queue must grow, or could pass a limit."""
+        (count, cut), (channels, size) = divmod(len(pcm), 2), self._run.shape
+        if cut or channels > 1 or rate != self._far_rate:
+            return False
+        if not self._end + count + self._reach <= size <= min(max_s * rate, max_bytes // _SAMPLE_BYTES):
+            return False
+        _from_16_bits(pcm, self._run, self._end)
+        self._end += count
+        self._steps_left += count * self._far_steps
+        return True
+
     def take(self, count: int) -> Samples:
         """The far end that plays during the next `count` microphone samples."""
-        played = np.zeros((count, self._channels), np.float32)
-        due = min(count, -(-self._steps_left // self._mic_steps))
-        if due and self._filter:
-            resample(*self._filter, self._run, self._position, played[:due])
-        elif due:
-            played[:due] = self._run[:, self._position : self._position + due].T
-        self.drop(count)
+        played = np.empty((count, self._channels), np.float32)
+        self.take_into(played)
         return played
+
+    def take_into(self, played: Samples) -> None:
+        """The same into a contiguous block."""
+        count, due = len(played), -(-self._steps_left // self._mic_steps)
+        if due < count:
+            played[due:] = 0
+            played = played[:due]
+        if self._filter:
+            _resample(*self._filter, self._run, self._position, played)
+        else:
+            played[:] = self._run[:, self._position : self._position + len(played)].T
+        self.drop(count)
 
     def drop(self, count: int) -> None:
         """Move on as `take` does."""

@@ -37,6 +37,11 @@ class Framer:
         self._owed += len(mic) - len(out)
         return out
 
+    @property
+    def in_step(self) -> bool:
+        """Whether a block of whole hops would give as many samples out."""
+        return not self._skip and self.buffer.written == self.buffer.position
+
     def flush(self) -> Samples:
         """The output still owed, as if silence followed. What does follow is processed as if this had not been."""
         plan, owed, skip = self._plan, self._owed, self._skip

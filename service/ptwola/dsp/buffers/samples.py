@@ -1,7 +1,7 @@
 """Passes over a block of samples on its way in or out. For 20 ms, numpy's overhead would be most of the work."""
 
 import numpy as np
-from numba import types
+from numba import typeof, types
 from numpy.typing import NDArray
 
 from ptwola.dsp.arrays import Reals, Samples
@@ -17,7 +17,7 @@ _CEILING_RISE, _CEILING_FALL = 1.25, 0.99
 LIMIT_VALUES = 3
 _MAGNITUDE_BITS = 0x7FFF_FFFF
 _ANY_BLOCK = types.Array(types.float32, 2, "A", readonly=True, aligned=False)
-_ANY_PCM = types.Array(types.int16, 1, "C", readonly=True, aligned=False)
+_BYTES = typeof(b"")
 _ROWS = types.float32[:, ::1]
 
 
@@ -63,15 +63,38 @@ def append(far: Samples, mic: Samples, far_rows: Samples, mic_rows: Samples, sta
     _copy(mic, mic_rows, start, limits[len(far_rows) :])
 
 
-@brief_entry_point(_ANY_PCM, types.float32[::1])
-def from_16_bits(integers: NDArray[np.int16], out: Samples) -> None:
-    for n in range(len(integers)):
-        out[n] = np.float32(integers[n]) * np.float32(1 / _FULL_SCALE)
+@kernel
+def _decode(pcm: bytes, first: int, stride: int, out: Samples) -> None:
+    """Every `stride`th little-endian 16-bit sample from `first` on, as far as `out` reaches."""
+    for n in range(len(out)):
+        at = np.uint64(2 * (first + stride * n))
+        out[n] = np.float32(np.int16(pcm[at] | pcm[at + np.uint64(1)] << 8)) * np.float32(1 / _FULL_SCALE)
 
 
-@brief_entry_point(_ANY_BLOCK, types.int16[:, ::1])
+@brief_entry_point(_BYTES, _ROWS, types.intp)
+def from_16_bits(pcm: bytes, rows: Samples, start: int) -> None:
+    """Into the first row, from index `start`."""
+    _decode(pcm, 0, 1, rows[0, start : start + len(pcm) // 2])
+
+
+@brief_entry_point(_ROWS, types.int16[:, ::1])
 def to_16_bits(block: Samples, out: NDArray[np.int16]) -> None:
     """Rounded, and saturated at full scale."""
-    for channel in range(block.shape[1]):
-        for n in range(len(block)):
-            out[n, channel] = np.rint(min(max(float(block[n, channel]) * _FULL_SCALE, -_FULL_SCALE), _FULL_SCALE - 1))
+    for row in range(len(block)):
+        for n in range(block.shape[1]):
+            sample = block[row, n] * np.float32(_FULL_SCALE)
+            out[row, n] = np.rint(min(max(sample, np.float32(-_FULL_SCALE)), np.float32(_FULL_SCALE - 1)))
+
+
+@brief_entry_point(_BYTES, _ROWS, _ROWS, _ROWS, _ROWS, types.intp, types.float64[:, ::1])
+def append_16_bits(
+    pcm: bytes, far: Samples, mic: Samples, far_rows: Samples, mic_rows: Samples, start: int, limits: Reals
+) -> tuple[float, float]:
+    """`from_16_bits`, `append` and `peaks` in one, for mono blocks. `pcm` is the microphone, or it and the far end."""
+    channels = len(pcm) // (2 * len(mic))
+    _decode(pcm, 0, channels, mic[:, 0])
+    if channels > 1:
+        _decode(pcm, 1, channels, far[:, 0])
+    _copy(far, far_rows, start, limits)
+    _copy(mic, mic_rows, start, limits[1:])
+    return _peak(far), _peak(mic)

@@ -20,7 +20,7 @@ class SignalBuffer:
     def __init__(self, plan: Plan, history: int) -> None:
         # Winding back copies the history, so a long one is wound back less often.
         self._room = plan.frames(history / plan.sample_rate / 2) * plan.hop
-        self._limits = np.zeros((plan.far_channels + plan.mic_channels, LIMIT_VALUES))
+        self.limits = np.zeros((plan.far_channels + plan.mic_channels, LIMIT_VALUES))
         self.free = self._room
         self.history = self.position = self.written = history
         self.far, self.mic = self._blank(plan.far_channels), self._blank(plan.mic_channels)
@@ -33,7 +33,7 @@ class SignalBuffer:
         count = min(len(mic) - first, self.free)
         if count < len(mic):
             far, mic = far[first : first + count], mic[first : first + count]
-        append(far, mic, self.far, self.mic, self.written, self._limits)
+        append(far, mic, self.far, self.mic, self.written, self.limits)
         self.written += count
         self.free -= count
         return count

@@ -64,6 +64,11 @@ def brief_entry_point(*argument_types: Any) -> Callable[[Function], Function]:
     return decorate
 
 
+def undispatched(function: Function) -> Function:
+    """A brief entry point's machine code. The caller vouches for the types, whose look-up takes microseconds."""
+    return cast(Function, next(iter(cast(Any, function).overloads.values())).entry_point)
+
+
 class _InnerLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """Code that only other kernels call. It is optimised and made machine code once, with its entry point.
 

@@ -1,0 +1,54 @@
+"""Mono 16-bit messages take a short cut, which must change nothing."""
+
+import numpy as np
+import pytest
+import soxr
+
+from ptwola import LiveCanceller, PtwolaError
+from ptwola.dsp.pcm_canceller import PcmCanceller
+from tests.signals import call, talk
+from tests.streaming.calls import control, converse, cut, cut_at, encode, interleave
+
+FAR, ECHO = call(8)
+MIC = np.clip(ECHO + 30 * talk(8, seed=5) * (np.arange(len(ECHO)) > 80_000), -1, 1)
+OPTIONS = {"encoding": "s16le", "speech_events": True, "stats_interval_ms": 1000}
+
+
+def both_ways(monkeypatch, messages, **options):
+    """Checks the replies against those without the short cut. Returns the share of the audio that took it."""
+    taken, process_pcm = [], PcmCanceller.process_pcm
+    monkeypatch.setattr(PcmCanceller, "process_pcm", lambda *args: taken.append(process_pcm(*args)) or taken[-1])
+    quick = converse(messages, **OPTIONS | options)
+    monkeypatch.setattr(PcmCanceller, "takes_pcm", lambda *_: False)
+    monkeypatch.setattr("ptwola.streaming.playout.PlayoutQueue.add_pcm", lambda *_: False)
+    assert quick == converse(messages, **OPTIONS | options)
+    return len(b"".join(taken)) / 2 / len(MIC)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"noise_reduction": "low"}, {"preset": "paper", "fft_size": 320, "speech_events": False}]
+)
+def test_interleaved_messages_of_changing_sizes(monkeypatch, options):
+    pcm = interleave(FAR, MIC, "s16le")
+    messages = cut_at(pcm, [*range(0, len(pcm), 1280), 64_001, 70_500, 71_040, 128_640])
+    messages.insert(200, control("reset"))
+    assert both_ways(monkeypatch, messages, **options) > 0.8
+
+
+@pytest.mark.parametrize("far_rate", [16000, 24000, 22050])
+def test_tagged_messages_with_a_far_end_that_runs_dry_and_is_cleared(monkeypatch, far_rate):
+    far = cut(encode(soxr.resample(FAR, 16000, far_rate), "s16le"), far_rate // 25)
+    messages = []
+    for step, (played, heard) in enumerate(zip(far, cut(encode(MIC, "s16le"), 640), strict=True)):
+        pieces = {50: [played[:3], played[3:]], 100: [played[:100]], 101: [], 150: [20 * played]}.get(step, [played])
+        messages += [*(b"\1" + piece for piece in pieces), b"\0" + heard, *[control("clear")] * (step == 160)]
+    assert both_ways(monkeypatch, messages, layout="tagged", far_sample_rate=far_rate) > 0.8
+
+
+@pytest.mark.parametrize("limit", [{"max_queue_s": 0.1}, {"max_queue_bytes": 6400}])
+def test_the_queues_limits_hold(limit):
+    live = LiveCanceller(**limit)
+    for _ in range(5):
+        live.play(bytes(640))
+    with pytest.raises(PtwolaError, match="far: more than"):
+        live.play(bytes(640))

@@ -6,10 +6,11 @@ import soundfile
 
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.suppressor.model import FEATURES
-from tests.signals import noise, room, talk
+from tests.signals import noise, ratio_db, room, talk
 from training import band_kernels, examples
 from training.calls import Call, make_call
-from training.corpus import Folders, load_corpus
+from training.corpus import Corpus, Folders, load_corpus
+from training.denoiser import mixtures
 
 MAKERS = {
     "speech": lambda seed: talk(2, seed=seed),
@@ -79,3 +80,18 @@ def test_the_band_layers_gradients_are_those_of_their_outputs():
         step = 0.02 * (np.sign(gradient) + random(*gradient.shape)) / np.abs(values[index]).max()
         more, less = ([*values[:index], values[index] + sign * step, *values[index + 1 :]] for sign in (1, -1))
         assert (loss(*more) - loss(*less)) / 2 == pytest.approx(np.sum(gradient * step), rel=0.03)
+
+
+def test_a_seed_gives_one_mixture_whose_target_is_its_speech(folders):
+    stock = mixtures.make_stock(np.random.default_rng(0), load_corpus(folders, held_out=False), 8)
+    mixed = [mixtures.mix(np.random.default_rng(seed), stock) for seed in (0, *range(12))]
+    np.testing.assert_array_equal(mixed[0], mixed[1])
+    snrs_db = [ratio_db(wanted, heard - wanted) for heard, wanted in mixed if wanted.any()]
+    assert -15 < min(snrs_db) < 5 < 15 < max(snrs_db)
+
+
+def test_a_recordings_own_hiss_is_not_taken_for_speech():
+    voice = np.pad(talk(3), 16000)
+    (gated,) = mixtures.without_hiss(Corpus([voice + noise(len(voice), 3e-4)], [], [], [], [])).voices
+    assert gated[:15000].std() < 1.5e-4
+    assert ratio_db(voice, gated[: len(voice)] - voice) > 30

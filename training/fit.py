@@ -5,13 +5,11 @@ import torch
 from torch import Tensor, nn
 
 from training.batches import BATCH_CALLS, HELD_OUT_SHARDS, Batches, Run
+from training.export import export
 from training.loss import losses, near_sounds
 from training.model import Model, features_of, no_memory
-from training.muon import Muon
+from training.optimising import new_optimisers, resume, save, schedule, step
 
-_RATE, _BAND_RATE, _BIAS_RATE = 3e-3, 1e-2, 5e-3  # of the wide matrices, of those that all bands share, and of the rest
-_WARM_UP_UPDATES = 50
-_WEIGHT_DECAY, _BAND_WEIGHT_DECAY = 0.05, 0.005
 _LOSS_SCALE = 100.0
 _SAVE_EVERY_UPDATES = 200
 _CHECK_EVERY_UPDATES = 1000
@@ -28,12 +26,9 @@ _NO_SPEECH_NEARBY_WEIGHT = 8.0
 def fit(run: Run, batches: Batches) -> Model:
     """Goes on from the checkpoint in the run's folder, if there is one."""
     torch.manual_seed(run.seed)
-    model, memory, first, checkpoint = Model(), no_memory(BATCH_CALLS), 0, run.folder / "checkpoint.pt"
-    optimisers = _optimisers(model)
-    if checkpoint.exists():
-        first, memory, states = torch.load(checkpoint)
-        for part, state in zip((model, *optimisers), states, strict=True):
-            part.load_state_dict(state)
+    model = Model()
+    optimisers = new_optimisers(model)
+    first, memory = resume(run.folder, model, optimisers, no_memory(BATCH_CALLS))
     recent = []
     for update in range(first, run.updates):
         rows, keeps = (torch.as_tensor(part) for part in batches.batch(update))
@@ -41,13 +36,10 @@ def fit(run: Run, batches: Batches) -> Model:
         gains, verdicts, memory = model(features_of(rows), kept)
         parts = torch.stack(losses(gains, verdicts, rows))
         (_LOSS_SCALE * parts.sum()).backward()
-        _step(model, optimisers, min((update + 1) / _WARM_UP_UPDATES, 1 - update / run.updates))
+        step(model, optimisers, schedule(update, run.updates))
         recent.append(parts.detach())
         if (done := update + 1) % _SAVE_EVERY_UPDATES == 0 or done == run.updates:
-            states = [part.state_dict() for part in (model, *optimisers)]
-            torch.save((done, tuple(part.detach() for part in memory), states), checkpoint.with_suffix(".part"))
-            checkpoint.with_suffix(".part").replace(checkpoint)
-            model.export(run.folder / "weights.npz")
+            save(run.folder, model, optimisers, done, memory)
         if done % _CHECK_EVERY_UPDATES == 0 or done == run.updates:
             print(f"update {done}: training {_shown(recent)}; held out {_shown(_check(model, batches))}", flush=True)
             recent.clear()
@@ -66,27 +58,8 @@ def fit_lookahead(run: Run, batches: Batches, model: Model) -> None:
             rows, gains, verdicts = calls[index]
             parts = losses(model.revise(features_of(rows), gains), verdicts, rows, _hindsight_weights(rows))
             (_LOSS_SCALE * torch.stack(parts).sum()).backward()
-        _step(model, [optimiser], 1 - update / updates)
-    model.export(run.folder / "weights.npz")
-
-
-def _optimisers(model: Model) -> list[torch.optim.Optimizer]:
-    wide = [model.input.weight, model.lstm.weight_ih_l0, model.lstm.weight_hh_l0, model.context.weight]
-    shared = [model.encoder.matrix, model.gru.new, model.gru.old]
-    rest = [value for value in model.parameters() if all(value is not matrix for matrix in wide + shared)]
-    return [
-        Muon(wide, _RATE, _WEIGHT_DECAY),
-        Muon(shared, _BAND_RATE, _BAND_WEIGHT_DECAY),
-        torch.optim.Adam(rest, _BIAS_RATE, betas=(0.9, 0.99)),
-    ]
-
-
-def _step(model: Model, optimisers: list[torch.optim.Optimizer], share_of_rate: float) -> None:
-    nn.utils.clip_grad_norm_(model.parameters(), 1)
-    for optimiser in optimisers:
-        optimiser.param_groups[0]["lr"] = share_of_rate * optimiser.defaults["lr"]
-        optimiser.step()
-    model.zero_grad()
+        step(model, [optimiser], 1 - update / updates)
+    export(model, run.folder)
 
 
 def _infer(model: Model, rows: Tensor) -> tuple[Tensor, Tensor]:

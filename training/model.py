@@ -1,20 +1,16 @@
-"""The gain model and its look-ahead in PyTorch, and the file that `ptwola.dsp.suppressor.model` reads."""
+"""The gain model and its look-ahead in PyTorch."""
 
-from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import linear, pad
 
 from ptwola.dsp.bank.bands import BANDS
-from ptwola.dsp.simd.matrices import in_8_bits
 from ptwola.dsp.suppressor.model import (
     BAND_FEATURES,
     BAND_UNITS,
     CONTEXTS,
-    DENSE_LAYERS,
     ENCODED,
     FEATURES,
     GAINS,
@@ -76,22 +72,6 @@ class Model(nn.Module):  # type: ignore[misc]
         openness = sure.sigmoid().mean(-1, keepdim=True).expand_as(sure)
         inputs = torch.cat([features.bands, _span_means(sure / SURE_LOG_ODDS), _span_means(openness)], 2)
         return gains + self.revision(self.lookahead(inputs).relu_())
-
-    def export(self, path: Path) -> None:
-        lstm, matrices = self.lstm, {"band_bias": self.band_bias}
-        for name, layer in self.named_children():
-            if isinstance(layer, BandLayer):
-                matrices[name] = layer.matrix
-            elif isinstance(layer, nn.Linear):
-                matrices[name] = torch.cat([layer.weight.T, layer.bias[None]])
-        matrices["lstm"] = torch.cat(
-            [lstm.weight_ih_l0.T, lstm.weight_hh_l0.T, (lstm.bias_ih_l0 + lstm.bias_hh_l0)[None]]
-        )
-        matrices["band_gates"], matrices["band_recurrent"] = self.gru.new, self.gru.old
-        stored = {name: matrices[name].detach().numpy().copy() for name in LAYERS}
-        for name in DENSE_LAYERS:  # as the kernels will have them
-            stored[name][:-1] = np.multiply(*in_8_bits(stored[name][:-1]))
-        np.savez_compressed(path, **{name: matrix.astype(np.float16) for name, matrix in stored.items()})
 
 
 def _span_means(values: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
-"""The canceller with a short cut for what most live calls send: mono 16-bit messages of one size.
+"""The canceller with a fast path for what most live calls send: mono 16-bit messages of one size.
 
-For 20 ms of audio, making and checking arrays costs half as much as cancelling. The short cut reuses one set of them.
+For 20 ms of audio, making and checking arrays is a good part of the work. The fast path reuses one set of them.
 Its output is the same, byte for byte.
 """
 

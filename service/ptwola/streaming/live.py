@@ -89,12 +89,7 @@ class LiveCanceller:
         """
         config, rate = self._config, self._far_rate if sample_rate is None else _checked_rate(sample_rate)
         with self._queue_lock:
-            is_s16 = config.encoding == "s16le" and not self._far.rest
-            if (
-                is_s16
-                and type(far) is bytes
-                and self._queue.add_pcm(far, rate, config.max_queue_s, config.max_queue_bytes)
-            ):
+            if type(far) is bytes and self._play_pcm(far, rate):
                 return
             rest, block = self._far.rest, self._read("far", far, self._far, config.far_channels)
             too_long = self._queue.seconds + len(block) / rate > config.max_queue_s + 1 / config.sample_rate
@@ -123,7 +118,7 @@ class LiveCanceller:
 
         Bytes give bytes, int16 gives int16, and floats give float32. An array keeps its number of axes.
         """
-        if type(mic) is bytes and self._config.encoding == "s16le" and (pcm := self._process_pcm(mic)):
+        if type(mic) is bytes and (pcm := self._process_pcm(mic)):
             return pcm
         heard = self._read("mic", mic, self._mic, self._config.mic_channels)
         self._last_block = mic if isinstance(mic, Bytes) else np.asarray(mic)
@@ -162,10 +157,17 @@ class LiveCanceller:
         self._speech.restart()
         self._start_output()
 
+    def _play_pcm(self, far: bytes, rate: int) -> bool:
+        """By the queue's fast path, if it can be taken."""
+        config = self._config
+        whole = config.encoding == "s16le" and not self._far.rest
+        return whole and self._queue.add_pcm(far, rate, config.max_queue_s, config.max_queue_bytes)
+
     def _process_pcm(self, mic: bytes) -> bytes | None:
-        """By the canceller's short cut, if nothing is held back here."""
+        """By the canceller's fast path, if nothing is held back here."""
         canceller, (count, cut) = self._canceller, divmod(len(mic), 2)
-        if cut or self._mic.rest or self._gaps or len(self._ready) or not canceller.takes_pcm(count):
+        held_back = cut or self._mic.rest or self._gaps or len(self._ready)
+        if held_back or self._config.encoding != "s16le" or not canceller.takes_pcm(count):
             return None
         with self._queue_lock:
             self._queue.take_into(canceller.far_block)

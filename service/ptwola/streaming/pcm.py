@@ -47,14 +47,14 @@ class Decoder:
 
 def _decode_s16(data: bytes) -> Floats:
     samples = np.empty((1, len(data) // 2), _F32)
-    from_16_bits(data, samples, 0)
+    from_16_bits(bytes(data), samples, 0)
     return samples.ravel()
 
 
 def quantize(samples: Floats) -> NDArray[np.int16]:
     block = samples if samples.ndim == 2 else samples[:, None]
     integers = np.empty(block.shape, _S16)
-    to_16_bits(np.require(block, _F32, "CAW").reshape(1, -1), integers.reshape(1, -1))
+    to_16_bits(np.require(block, _F32, ["C", "A", "W"]).reshape(1, -1), integers.reshape(1, -1))
     return integers
 
 

@@ -63,7 +63,7 @@ class PlayoutQueue:
         self._steps_left += count * self._far_steps
 
     def add_pcm(self, pcm: bytes, rate: int, max_s: float, max_bytes: int) -> bool:
-        """A short cut for mono 16-bit audio. It declines where the queue must grow, or could pass a limit."""
+        """A fast path for mono 16-bit audio. It declines where the queue must grow, or could pass a limit."""
         (count, cut), (channels, size) = divmod(len(pcm), 2), self._run.shape
         if cut or channels > 1 or rate != self._far_rate:
             return False

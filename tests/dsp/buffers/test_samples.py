@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from ptwola.dsp.buffers import samples
+from ptwola.streaming.pcm import quantize
 
 RNG = np.random.default_rng(0)
 WHOLE = RNG.standard_normal((101, 3), np.float32)
@@ -20,9 +21,7 @@ def test_any_memory_layout_is_read_as_numpy_reads_it(block):
     np.testing.assert_array_equal(far, np.pad(block.T, ((0, 0), (5, 105 - len(block)))))
     np.testing.assert_array_equal(mic, -far)
 
-    integers = np.empty(block.shape, np.int16)
-    samples.to_16_bits(block, integers)
-    np.testing.assert_array_equal(integers, np.rint(32768 * block).clip(-32768, 32767))
+    np.testing.assert_array_equal(quantize(block), np.rint(32768 * block).clip(-32768, 32767))
 
 
 @pytest.mark.parametrize("sign", [1, -1])

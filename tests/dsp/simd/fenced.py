@@ -14,8 +14,8 @@ from tests.signals import echo_of, noise, talk
 FENCE_BYTES = 2**20
 OPTIONS = [
     (16000, 1, {}),
-    (8000, 1, {"delay_ms": 100, "tail_ms": 0}),
-    (44100, 2, {"tail_ms": 40}),
+    (8000, 1, {"delay_ms": 100, "tail_ms": 0, "noise_reduction": "low"}),
+    (44100, 2, {"tail_ms": 40, "noise_reduction": "low"}),
     (11025, 1, {"fft_size": 34, "hop": 17, "taps": 9, "cross_terms": 4, "tail_ms": 5}),
     (8000, 1, {"fft_size": 4, "hop": 2, "structure": "conventional", "tail_ms": 1}),
     (16000, 1, {"fft_size": 1024, "hop": 512, "structure": "generalized", "analysis_window": "root-hann"}),

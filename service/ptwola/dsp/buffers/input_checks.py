@@ -103,8 +103,7 @@ class InputWatch:
     def note(self, far: Samples, mic: Samples, far_peak: float, mic_peak: float) -> None:
         """For blocks that need no check."""
         self._samples += len(mic)
-        if far_peak > self._far_peak or mic_peak > self._mic_peak:
-            self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
+        self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
         self.identical = self.identical and far_peak == mic_peak and np.array_equal(far[:, 0], mic[:, 0])
         if _CLIPPING_RANGE[0] <= mic_peak <= _CLIPPING_RANGE[1]:
             self._clipped += int(np.count_nonzero(np.abs(mic) >= mic_peak * (1 - 1e-4))) - 1

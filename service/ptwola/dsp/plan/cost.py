@@ -18,6 +18,7 @@ _PAPER_FRAME_NS = 58_000
 _PAPER_COVARIANCE_ENTRY_NS = 1.6
 _PAPER_WEIGHT_NS = 6
 _PAPER_TRANSFORMED_SAMPLE_NS = 1.2
+_DENOISER_SECOND_NS = 2.3e6
 _DEFAULT_CALL_NS = 5.42e6
 _OTHER_TRANSFORMS = 2.5  # the microphone, the synthesis, and the spectral match on every second frame
 
@@ -36,6 +37,7 @@ class Workload(NamedTuple):
     """The sizes that a plan's cost depends on. Lengths are in samples."""
 
     paper: bool
+    denoised: bool
     sample_rate: int
     fft_size: int
     hop: int
@@ -58,7 +60,8 @@ def relative_cost(work: Workload) -> float:
     columns = work.fft_size // transform_rows(work.fft_size // 2)  # real ones
     frame_ns = _FRAME_NS + _COVARIANCE_ENTRY_NS * _covariance_entries(work) + _WEIGHT_NS * int(work.taps_per_bin.sum())
     frame_ns += _SQUARED_COLUMN_NS * columns**2 * (work.far_transforms + _OTHER_TRANSFORMS)
-    return work.mic_channels * round((_SECOND_NS + frame_ns * frames_per_s) / _DEFAULT_CALL_NS, 2)
+    second_ns = _SECOND_NS + _DENOISER_SECOND_NS * work.denoised
+    return work.mic_channels * round((second_ns + frame_ns * frames_per_s) / _DEFAULT_CALL_NS, 2)
 
 
 def state_bytes(work: Workload) -> int:

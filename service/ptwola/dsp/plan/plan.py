@@ -20,6 +20,7 @@ NoiseReduction = Literal["off", "low", "moderate", "high"]
 HEADROOM_S = 0.008
 DEFAULT_OVERLAP = 4
 # The late half of a tail is weak enough to be modelled coarsely, so the same taps reach a third further.
+_DENOISED_FRAMES_S = (0.018, 0.022)
 _DENSE_TAIL_MS = 120
 # (from Hz, share of the tail's taps): rooms and speech both die away sooner at high frequencies.
 _TAIL_SHARES = ((0, 1.0), (2400, 0.75), (4000, 0.5), (8000, 0.3), (14000, 0.15))
@@ -104,6 +105,13 @@ class Plan:
         return analysis, min_distortion_window(analysis, self.hop, self.terms)
 
     @property
+    def denoised(self) -> bool:
+        """Whether the noise model runs. It knows only banks like the default one."""
+        usual_frames = self.analysis_window == "hann" and self.fft_size == DEFAULT_OVERLAP * self.hop
+        usual_length = _DENOISED_FRAMES_S[0] <= self.fft_size / self.sample_rate <= _DENOISED_FRAMES_S[1]
+        return self.noise_reduction != "off" and usual_frames and usual_length
+
+    @property
     def state_bytes(self) -> int:
         """Roughly the memory of one canceller."""
         return state_bytes(self._workload)
@@ -117,6 +125,7 @@ class Plan:
     def _workload(self) -> Workload:
         return Workload(
             paper=self.preset == "paper",
+            denoised=self.denoised,
             sample_rate=self.sample_rate,
             fft_size=self.fft_size,
             hop=self.hop,

@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 from ptwola.dsp.arrays import Samples
-from ptwola.dsp.bank.bands import BANDS, TOP_HZ, pooling
+from ptwola.dsp.bank.bands import BANDS, SETTLE_S, TOP_HZ, pooling
 from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.bank.far_history import FarHistory
 from ptwola.dsp.bank.fingerprint import match_bands, row_at
+from ptwola.dsp.bank.late_powers import measure_late_powers
 from ptwola.dsp.delay.spectral_match import NOW, SpectralMatch
 from ptwola.dsp.linear import subtractor as rows
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import clamp, follow, log2, power
+from ptwola.dsp.simd.math import clamp, follow, log2
 from ptwola.dsp.simd.matrices import Banded, multiply_banded
 from ptwola.dsp.simd.records import Records, new_record, record_type
 from ptwola.dsp.simd.vector import LANES, TINY_POWER, Lanes, larger, load, smaller, splat, sqrt, store, total, zeros
@@ -34,10 +35,6 @@ _ROOM_RESPONSE = ((0, 0.4), (1, 0.25), (3, 0.2), (6, 0.1), (11, 0.05))  # (steps
 _TELLING_COSINES = (0.15, 0.4)
 _TELLING_FAR = 0.02  # of the band's highest
 _HALF_SURE_WEIGHT = 0.02
-_ROOT_8 = 8**0.5
-_STEADY_LATE_POWER = 17.2  # what `measure_onset` finds in steady noise
-# Running means start from zero and a sound fades in with the window, so the noise floor waits this long.
-SETTLE_S = 0.1
 
 _STATE = record_type(numbers="mic_peak heard_s")
 
@@ -120,24 +117,12 @@ def measure_linear_stage(features: Features, powers: Samples, far_peak: float, a
 
 @stage
 def measure_onset(features: Features, spectrum: Samples) -> None:
-    """The power in the frame's last part against that of the whole, which tells of a sound 5 ms sooner.
-
-    Mixing neighbouring bins multiplies the frame by a bump, (1 + cos)² / 4, whose top is an eighth before its end.
-    """
-    late, least = features.late_powers, _least(features.state[0].mic_peak)
-    for k in range(2, len(late) - LANES - 2, LANES):
-        below_re, below_im = load(spectrum, (0, k - 1)), load(spectrum, (1, k - 1))
-        above_re, above_im = load(spectrum, (0, k + 1)), load(spectrum, (1, k + 1))
-        re = 6 * load(spectrum, (0, k)) + _ROOT_8 * (below_re + above_re + above_im - below_im)
-        im = 6 * load(spectrum, (1, k)) + _ROOT_8 * (below_im + above_im + below_re - above_re)
-        re += load(spectrum, (1, k + 2)) - load(spectrum, (1, k - 2))
-        im += load(spectrum, (0, k - 2)) - load(spectrum, (0, k + 2))
-        store(late, k, power(re, im))
-    onsets = features.values[_ONSET]
-    multiply_banded(features.pooling, late, onsets)
+    onsets, least = features.values[_ONSET], _least(features.state[0].mic_peak)
+    measure_late_powers(spectrum, features.late_powers)
+    multiply_banded(features.pooling, features.late_powers, onsets)
     for band in range(0, BANDS, LANES):
         whole = load(features.bands, (rows.LINEAR, band))
-        store(onsets, band, 3 * _ratio(load(onsets, band) * (1 / _STEADY_LATE_POWER) + least, whole))
+        store(onsets, band, 3 * _ratio(load(onsets, band) + least, whole))
 
 
 @stage

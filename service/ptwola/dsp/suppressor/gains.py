@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptwola.dsp.arrays import Integers, Reals, Samples
-from ptwola.dsp.bank.bands import BAND_CENTRES_HZ, BANDS, band_weights
+from ptwola.dsp.bank.bands import BANDS, SETTLE_S, band_weights, spreading
 from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
@@ -16,7 +16,6 @@ from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
 from ptwola.dsp.simd.vector import (
     LANES,
     TINY_POWER,
-    Lanes,
     aligned,
     constant,
     larger,
@@ -29,24 +28,19 @@ from ptwola.dsp.simd.vector import (
     where_positive,
     zeros,
 )
-from ptwola.dsp.suppressor.features import SETTLE_S
-from ptwola.dsp.suppressor.model import GAINS, ONLY_SPEECH, WITHOUT_ECHO
+from ptwola.dsp.suppressor.model import GAINS, WITHOUT_ECHO
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
 _SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.2), "high": (-0.8, 0.1)}
 _HINDSIGHT_BIAS = 0.9  # a file's revised gains are surer of the echo, and can spare more speech
-# By level: what is added to the log-odds of the gain that leaves only speech, and its floor in dB.
-_NOISE_REDUCTION = {"off": (0.0, 0.0), "low": (1.9, -12.0), "moderate": (0.9, -40.0), "high": (-0.1, -50.0)}
-# Added to those between these frequencies: most noise is low, and consonants are faint and high.
-_NOISE_TILT_HZ, _NOISE_TILT = (1200, 2800), (-1.0, 1.0)
-# Taken off both gains' log-odds as near speech gets certain. Without it, the model cuts the faint parts of words, and
+# Taken off the log-odds as near speech gets certain. Without it, the model cuts the faint parts of words, and
 # leaves too much under the loud ones.
 _SPEECH_BIAS = 2.0
-_RELEASE_S = 0.07  # a gain that falls faster chops the ends off syllables
+# Under near speech, a gain that falls faster chops the ends off syllables.
+_RELEASE_S = 0.028
 # A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
 # of an echo, which a voice detector would hear in a silent background.
 _STRETCH, _CLOSED_BELOW = 1.1, 0.008
-_BANDS_ABOVE_MODEL = 4  # the top bands, whose mean gain serves all higher frequencies
 _BACKGROUND_RISE_S = 1.0
 _PLAIN_BACKGROUND = 6.0  # times its minimum
 _ECHO_HOLD_S = 0.5
@@ -70,7 +64,7 @@ class Gains(NamedTuple):
     noise_table: Samples
     decision: Samples  # (DECISION_ROWS, BANDS): what the gains are chosen from
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
-    speech_gains: Samples  # (BANDS,): the last step's
+    last: Samples  # (BANDS,): the last step's gains
     bands: Samples  # (2, BANDS): scratch
     gains: Samples  # (width,)
     fill: Samples  # (width,): the comfort noise's amplitude
@@ -80,7 +74,6 @@ class Gains(NamedTuple):
     random: Integers  # (1,)
     suppressing: bool
     bias: float
-    noise_bias: Samples  # (BANDS,)
     noise_floor: float
     release: float
     echo_hold: float
@@ -94,14 +87,13 @@ def _tables(fft_size: int, sample_rate: int) -> tuple[Banded, Banded, Samples]:
     weights = band_weights(fft_size, sample_rate)
     above = np.zeros((fft_size // 2 + 1 - len(weights), BANDS))
     noise_spread = np.concatenate([weights / np.maximum(weights.sum(axis=0), 1), above])
-    above[:, np.flatnonzero(sample_rate / 2 >= BAND_CENTRES_HZ)[-_BANDS_ABOVE_MODEL:]] = 1 / _BANDS_ABOVE_MODEL
     noise = np.random.default_rng(0).standard_normal(_NOISE_TABLE_SIZE + 2 * spectrum_width(fft_size)) / np.sqrt(2)
-    return banded(np.concatenate([weights, above]).T), banded(noise_spread.T), constant(aligned(noise))
+    return spreading(fft_size, sample_rate), banded(noise_spread.T), constant(aligned(noise))
 
 
-def new_gains(plan: Plan, stride: int, channel: int, *, lookahead: bool) -> Gains:
+def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, lookahead: bool) -> Gains:
+    """`noise_floor` is the denoiser's lowest gain."""
     bias, comfort = _SUPPRESSION[plan.suppression]
-    noise_bias, floor_db = _NOISE_REDUCTION[plan.noise_reduction]
     analysis, synthesis = plan.windows
     # Frames of independent noise add up in power, where frames of one signal add up in amplitude.
     independence = plan.fft_size * plan.hop / (np.sum(analysis**2) * np.sum(synthesis**2))
@@ -110,7 +102,7 @@ def new_gains(plan: Plan, stride: int, channel: int, *, lookahead: bool) -> Gain
         *_tables(plan.fft_size, plan.sample_rate),
         decision=zeros(DECISION_ROWS, BANDS),
         background=zeros(BANDS),
-        speech_gains=zeros(BANDS),
+        last=zeros(BANDS),
         bands=zeros(2, BANDS),
         gains=aligned(np.ones(width)),
         fill=zeros(width),
@@ -121,8 +113,7 @@ def new_gains(plan: Plan, stride: int, channel: int, *, lookahead: bool) -> Gain
         random=np.array([pow(_RANDOM_MULTIPLIER, channel << 24, _RANDOM_MODULUS)]),
         suppressing=plan.suppression != "off",
         bias=bias + _HINDSIGHT_BIAS * lookahead,
-        noise_bias=aligned(noise_bias + np.interp(BAND_CENTRES_HZ, _NOISE_TILT_HZ, _NOISE_TILT)),
-        noise_floor=10 ** (floor_db / 20),
+        noise_floor=noise_floor,
         release=1 - plan.smoothing(_RELEASE_S, stride),
         echo_hold=1 - plan.smoothing(_ECHO_HOLD_S, stride),
         comfort=float(comfort * independence),
@@ -159,9 +150,12 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     for band in range(0, BANDS, LANES):
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
         plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
-        gain = _gain(load(decision, (WITHOUT_ECHO, band)) + gains.bias, near * echo)
+        log_odds = load(decision, (WITHOUT_ECHO, band)) + gains.bias - _SPEECH_BIAS * near * echo
+        gain = clamp(_STRETCH * sigmoid(log_odds) - _CLOSED_BELOW, 0, 1)
+        gain = larger(gain, near * gains.release * load(gains.last, band))
+        store(gains.last, band, gain)
         gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
-        store(gains.bands, (0, band), volume * smaller(gain, _speech_gain(gains, band, near)))
+        store(gains.bands, (0, band), volume * gain)
         background = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)
         background = smaller(background, level) if heard_s >= SETTLE_S else level
         store(gains.background, band, background)
@@ -171,19 +165,6 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
         multiply_banded(gains.noise_spread, gains.bands[1], gains.fill)
         for k in range(0, len(gains.fill) - LANES, LANES):
             store(gains.fill, k, sqrt(larger(load(gains.fill, k), 0)))
-
-
-@kernel
-def _speech_gain(gains: Gains, band: int, near: float) -> Lanes:
-    gain = _gain(load(gains.decision, (ONLY_SPEECH, band)) + load(gains.noise_bias, band), near)
-    gain = larger(larger(gain, gains.noise_floor), gains.release * load(gains.speech_gains, band))
-    store(gains.speech_gains, band, gain)
-    return gain
-
-
-@kernel
-def _gain(log_odds: Lanes, near: float) -> Lanes:
-    return clamp(_STRETCH * sigmoid(log_odds - _SPEECH_BIAS * near) - _CLOSED_BELOW, 0, 1)
 
 
 @stage

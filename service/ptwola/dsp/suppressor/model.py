@@ -7,12 +7,9 @@ In a file, one more shared layer revises each gain, knowing those that came befo
 """
 
 from functools import cache
-from importlib.resources import files
 
-import numpy as np
-
-from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.bands import BANDS
+from ptwola.dsp.simd.layers import Weights, read_weights
 
 BAND_FEATURES = 22
 CALL_FEATURES = 32
@@ -33,7 +30,7 @@ LOOKAHEAD_INPUTS = BAND_FEATURES + 2 * (len(LOOKAHEAD_EDGES) - 1)
 LOOKAHEAD_UNITS = 32
 SURE_LOG_ODDS = 8.0
 
-# Each layer's inputs and outputs. It is stored as a matrix with one more row, the bias.
+# Each layer's inputs and outputs.
 LAYERS = {
     "encoder": (BAND_FEATURES, ENCODED),
     "band_bias": (ENCODED - 1, BANDS),  # not a layer: added to the encoder's outputs, so that it can tell bands apart
@@ -48,10 +45,7 @@ LAYERS = {
 }
 DENSE_LAYERS = ("input", "lstm", "context")  # these are rounded to 8 bits; all bands share the others
 
-Weights = dict[str, Samples]
-
 
 @cache
 def load_weights() -> Weights:
-    with files("ptwola.dsp.suppressor").joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
-        return {name: stored[name].astype(np.float32) for name in LAYERS}
+    return read_weights("ptwola.dsp.suppressor")

@@ -1,4 +1,4 @@
-"""The suppressor put together: features, gain model, detectors, look-ahead and gains."""
+"""The suppressor put together: features, gain model, detectors, look-ahead, gains and denoiser."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from ptwola.dsp.bank.far_history import FarHistory
 from ptwola.dsp.delay.echo_detector import EchoDetector, detect_echo, new_detector
 from ptwola.dsp.delay.spectral_match import SpectralMatch
 from ptwola.dsp.delay.stage import DelayStage
+from ptwola.dsp.denoiser.stage import Denoiser, listen_for_noise, lower_gains, new_denoiser
 from ptwola.dsp.linear.subtractor import Subtractor
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
@@ -27,7 +28,7 @@ from ptwola.dsp.suppressor.features import (
 from ptwola.dsp.suppressor.gains import Gains, apply_gains, choose_gains, new_gains
 from ptwola.dsp.suppressor.howl_guard import HowlGuard, guard, new_howl_guard
 from ptwola.dsp.suppressor.lookahead import Lookahead, exchange_frame, exchange_step, new_lookahead
-from ptwola.dsp.suppressor.model import BAND_FEATURES, ECHO_PRESENT, GAINS, NEAR_SPEECH
+from ptwola.dsp.suppressor.model import BAND_FEATURES, ECHO_PRESENT, GAINS, NEAR_SPEECH, ONLY_SPEECH
 from ptwola.dsp.suppressor.near_speech import NearSpeech, follow_speech, new_near_speech
 from ptwola.dsp.suppressor.network import Network, infer, new_network
 
@@ -41,9 +42,11 @@ class Suppressor(NamedTuple):
     lookahead: Lookahead
     near: NearSpeech
     gains: Gains
+    denoiser: Denoiser
 
 
 def new_suppressor(plan: Plan, stride: int, match: SpectralMatch, channel: int, *, lookahead: bool) -> Suppressor:
+    denoiser = new_denoiser(plan, stride)
     return Suppressor(
         dc=new_dc_bypass(plan),
         features=new_features(plan, stride),
@@ -52,7 +55,8 @@ def new_suppressor(plan: Plan, stride: int, match: SpectralMatch, channel: int, 
         howl=new_howl_guard(match),
         lookahead=new_lookahead(plan.fft_size, stride, waiting=lookahead),
         near=new_near_speech(stride * plan.frame_s),
-        gains=new_gains(plan, stride, channel, lookahead=lookahead),
+        gains=new_gains(plan, stride, channel, denoiser.floor, lookahead=lookahead),
+        denoiser=denoiser,
     )
 
 
@@ -98,9 +102,14 @@ def update_gains(s: Suppressor) -> bool:
 
 
 @kernel
-def suppress(s: Suppressor, spectrum: Samples, dc_level: float) -> None:
+def suppress(s: Suppressor, spectrum: Samples, dc_level: float, step: bool, frozen: bool) -> None:
     """Apply the gains to a frame whose `dc_level` was taken out. In a file, an earlier frame takes its place."""
     if len(s.lookahead.frames):
         dc_level = exchange_frame(s.lookahead, spectrum, dc_level)
+    if s.denoiser.floor < 1:
+        if not frozen:
+            listen_for_noise(s.denoiser, spectrum, step)
+        if step:
+            lower_gains(s.denoiser, s.gains.decision[ONLY_SPEECH], s.gains.gains)
     apply_gains(s.gains, spectrum)
     put_back(s.dc, spectrum, dc_level)

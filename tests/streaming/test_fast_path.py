@@ -1,4 +1,4 @@
-"""Mono 16-bit messages take a short cut, which must change nothing."""
+"""Mono 16-bit messages take a fast path, which must change nothing."""
 
 import numpy as np
 import pytest
@@ -11,11 +11,12 @@ from tests.streaming.calls import control, converse, cut, cut_at, encode, interl
 
 FAR, ECHO = call(8)
 MIC = np.clip(ECHO + 30 * talk(8, seed=5) * (np.arange(len(ECHO)) > 80_000), -1, 1)
+PAPER = {"preset": "paper", "fft_size": 1280, "hop": 320, "speech_events": False}
 OPTIONS = {"encoding": "s16le", "speech_events": True, "stats_interval_ms": 1000}
 
 
 def both_ways(monkeypatch, messages, **options):
-    """Checks the replies against those without the short cut. Returns the share of the audio that took it."""
+    """Checks the replies against those without the fast path. Returns the share of the audio that took it."""
     taken, process_pcm = [], PcmCanceller.process_pcm
     monkeypatch.setattr(PcmCanceller, "process_pcm", lambda *args: taken.append(process_pcm(*args)) or taken[-1])
     quick = converse(messages, **OPTIONS | options)
@@ -26,13 +27,14 @@ def both_ways(monkeypatch, messages, **options):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"noise_reduction": "low"}, {"preset": "paper", "fft_size": 320, "speech_events": False}]
+    ("options", "share"),
+    [({}, 0.8), ({"noise_reduction": "low"}, 0.8), (PAPER, 0.3)],
 )
-def test_interleaved_messages_of_changing_sizes(monkeypatch, options):
+def test_interleaved_messages_of_changing_sizes(monkeypatch, options, share):
     pcm = interleave(FAR, MIC, "s16le")
     messages = cut_at(pcm, [*range(0, len(pcm), 1280), 64_001, 70_500, 71_040, 128_640])
     messages.insert(200, control("reset"))
-    assert both_ways(monkeypatch, messages, **options) > 0.8
+    assert both_ways(monkeypatch, messages, **options) > share
 
 
 @pytest.mark.parametrize("far_rate", [16000, 24000, 22050])

@@ -1,0 +1,75 @@
+"""The layers that the gain model and the noise model are built from."""
+
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from ptwola.dsp.arrays import Samples
+from ptwola.dsp.simd.jit import stage
+from ptwola.dsp.simd.math import gru_gates, sigmoid, tanh
+from ptwola.dsp.simd.matrices import Dense, Shorts, dense, mix_rows, multiply_dense
+from ptwola.dsp.simd.vector import LANES, aligned, constant, larger, load, store
+
+Weights = dict[str, Samples]
+
+
+class Layer(NamedTuple):
+    matrix: Dense
+    bias: Samples
+
+
+def read_weights(package: str) -> Weights:
+    """Each layer is stored as a matrix (inputs, outputs) with one more row, the bias."""
+    with files(package).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
+        return {name: matrix.astype(np.float32) for name, matrix in stored.items()}
+
+
+def dense_layer(stored: Samples) -> Layer:
+    return Layer(dense(stored[:-1]), constant(aligned(stored[-1])))
+
+
+@stage
+def apply_layer(layer: Layer, inputs: Samples, shorts: Shorts, out: Samples) -> None:
+    """Between the first values of two matrices, row after row."""
+    multiply_dense(layer.matrix, inputs, shorts, out)
+    for n in range(0, len(layer.bias), LANES):
+        store(out, (0, n), load(out, (0, n)) + load(layer.bias, n))
+
+
+@stage
+def encode(matrix: Samples, bias: Samples, features: Samples, out: Samples) -> None:
+    """A rectified layer that all bands share. `bias` (outputs, bands) lets it tell them apart."""
+    mix_rows(matrix, features, out)
+    for n in range(0, bias.size, LANES):
+        store(out, (0, n), larger(load(out, (0, n)) + load(bias, (0, n)), 0))
+
+
+@stage
+def rectify(values: Samples) -> None:
+    for n in range(0, len(values), LANES):
+        store(values, n, larger(load(values, n), 0))
+
+
+@stage
+def advance_lstm(layer: Layer, values: Samples, cells: Samples, shorts: Shorts, gates: Samples) -> None:
+    """The first row of `values` holds the inputs, and the second the outputs. The last two arguments are scratch."""
+    units = len(cells)
+    apply_layer(layer, values, shorts, gates)
+    for n in range(0, units, LANES):
+        cell = sigmoid(load(gates, (0, units + n))) * load(cells, n)
+        cell += sigmoid(load(gates, (0, n))) * tanh(load(gates, (0, 2 * units + n)))
+        store(cells, n, cell)
+        store(values, (1, n), sigmoid(load(gates, (0, 3 * units + n))) * tanh(cell))
+
+
+@stage
+def advance_gru(
+    gates: Samples, recurrent: Samples, inputs: Samples, units: Samples, new: Samples, old: Samples
+) -> None:
+    """A GRU that all bands share, with `units` of shape (units, bands). The last two arguments are scratch."""
+    mix_rows(gates, inputs, new)
+    mix_rows(recurrent, units, old)
+    for n in range(0, units.size, LANES):
+        _, keep, candidate = gru_gates(new, old, len(units), n)
+        store(units, (0, n), candidate + keep * (load(units, (0, n)) - candidate))

@@ -1,0 +1,58 @@
+"""What fitting both models shares: the optimisers, their schedule, and checkpoints."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from training.export import export
+from training.muon import Muon
+
+Optimisers = list[torch.optim.Optimizer]
+
+_RATE, _BAND_RATE, _BIAS_RATE = 3e-3, 1e-2, 5e-3  # of the wide matrices, of those that all bands share, and of the rest
+_WARM_UP_UPDATES = 50
+_WEIGHT_DECAY, _BAND_WEIGHT_DECAY = 0.05, 0.005
+
+
+def new_optimisers(model: Any) -> Optimisers:
+    lstm = [matrix for name, matrix in model.lstm.named_parameters() if name.startswith("weight")]
+    wide = [model.input.weight, *lstm, model.context.weight]
+    shared = [model.encoder.matrix, model.gru.new, model.gru.old]
+    rest = [value for value in model.parameters() if all(value is not matrix for matrix in wide + shared)]
+    return [
+        Muon(wide, _RATE, _WEIGHT_DECAY),
+        Muon(shared, _BAND_RATE, _BAND_WEIGHT_DECAY),
+        torch.optim.Adam(rest, _BIAS_RATE, betas=(0.9, 0.99)),
+    ]
+
+
+def schedule(update: int, updates: int) -> float:
+    """The share of the learning rate."""
+    return min((update + 1) / _WARM_UP_UPDATES, 1 - update / updates)
+
+
+def step(model: nn.Module, optimisers: Optimisers, share_of_rate: float) -> None:
+    nn.utils.clip_grad_norm_(model.parameters(), 1)
+    for optimiser in optimisers:
+        optimiser.param_groups[0]["lr"] = share_of_rate * optimiser.defaults["lr"]
+        optimiser.step()
+    model.zero_grad()
+
+
+def resume(folder: Path, model: nn.Module, optimisers: Optimisers, memory: Any) -> tuple[int, Any]:
+    """The updates done and the model's memory, from the checkpoint if there is one."""
+    if not (folder / "checkpoint.pt").exists():
+        return 0, memory
+    done, memory, states = torch.load(folder / "checkpoint.pt")
+    for part, state in zip((model, *optimisers), states, strict=True):
+        part.load_state_dict(state)
+    return done, memory
+
+
+def save(folder: Path, model: nn.Module, optimisers: Optimisers, done: int, memory: tuple[Tensor, ...]) -> None:
+    states = [part.state_dict() for part in (model, *optimisers)]
+    torch.save((done, tuple(part.detach() for part in memory), states), folder / "checkpoint.part")
+    (folder / "checkpoint.part").replace(folder / "checkpoint.pt")
+    export(model, folder)

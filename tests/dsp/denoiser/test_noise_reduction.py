@@ -78,3 +78,8 @@ def test_neither_the_level_nor_a_flush_changes_what_follows():
 
 def test_it_is_priced():
     assert 1.2 < ptwola.CancellerConfig(noise_reduction="low").plan.cost < 2
+
+
+def test_an_offset_goes_with_the_noise():
+    out = stream(0 * NOISY, NOISY + 0.05, noise_reduction="moderate")[0]
+    assert np.abs(out[RATE : 2 * RATE]).max() < 0.001

@@ -44,10 +44,10 @@ class NoiseNetwork(NamedTuple):
 @cache
 def _layers(*, loaded: bool) -> NoiseLayers:
     def prepared(name: str, kind: object) -> Samples | Layer:
-        stored = load_weights()[name] if loaded else zeros(2, 2, 2) if name == "band_bias" else zeros(2, 2)
-        if kind is Layer:
-            return dense_layer(stored)
-        return constant(aligned(stored)) if name == "band_bias" else mixing(stored)
+        if name == "band_bias":
+            return constant(aligned(load_weights()[name] if loaded else zeros(2, 2, 2)))
+        stored = load_weights()[name] if loaded else zeros(2, 2)
+        return dense_layer(stored) if kind is Layer else mixing(stored)
 
     return NoiseLayers._make(prepared(*field) for field in NoiseLayers.__annotations__.items())
 

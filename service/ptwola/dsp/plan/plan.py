@@ -19,8 +19,8 @@ NoiseReduction = Literal["off", "low", "moderate", "high"]
 # The default filter starts this long before the echo, which a band-limited path reaches into.
 HEADROOM_S = 0.008
 DEFAULT_OVERLAP = 4
-# The late half of a tail is weak enough to be modelled coarsely, so the same taps reach a third further.
 _DENOISED_FRAMES_S = (0.018, 0.022)
+# The late half of a tail is weak enough to be modelled coarsely, so the same taps reach a third further.
 _DENSE_TAIL_MS = 120
 # (from Hz, share of the tail's taps): rooms and speech both die away sooner at high frequencies.
 _TAIL_SHARES = ((0, 1.0), (2400, 0.75), (4000, 0.5), (8000, 0.3), (14000, 0.15))

@@ -33,8 +33,8 @@ from ptwola.dsp.suppressor.model import GAINS, WITHOUT_ECHO
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
 _SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.2), "high": (-0.8, 0.1)}
 _HINDSIGHT_BIAS = 0.9  # a file's revised gains are surer of the echo, and can spare more speech
-# Taken off the log-odds as near speech gets certain. Without it, the model cuts the faint parts of words, and
-# leaves too much under the loud ones.
+# Taken off the log-odds as near speech gets certain. Without it, the model cuts the faint parts of words, and leaves
+# too much under the loud ones.
 _SPEECH_BIAS = 2.0
 # Under near speech, a gain that falls faster chops the ends off syllables.
 _RELEASE_S = 0.028

@@ -112,4 +112,4 @@ def suppress(s: Suppressor, spectrum: Samples, dc_level: float, step: bool, froz
         if step:
             lower_gains(s.denoiser, s.gains.decision[ONLY_SPEECH], s.gains.gains)
     apply_gains(s.gains, spectrum)
-    put_back(s.dc, spectrum, dc_level)
+    put_back(s.dc, spectrum, s.denoiser.floor * dc_level)  # to a denoiser, an offset is noise

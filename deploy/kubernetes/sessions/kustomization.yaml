@@ -16,4 +16,4 @@ patches:
               name: ptwola_sessions_active
             target:
               type: AverageValue
-              averageValue: "30"
+              averageValue: "36"

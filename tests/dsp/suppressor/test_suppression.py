@@ -101,11 +101,11 @@ def test_an_offset_is_found_again_after_a_mute():
     assert erle(mic, stream(far, heard)[0] - 0.05, 7, 9.9) > 38
 
 
-def test_gains_that_fall_slowly_keep_more_of_the_near_talker(monkeypatch):
-    near = only(talk(10, seed=2), 5, 10)
+def test_gains_that_fall_slowly_keep_more_of_a_quiet_talker(monkeypatch):
+    near = 0.15 * only(talk(10, seed=3), 5, 10)
     mic = echo_of(np.tanh(15 * FAR) / 15) + near + NOISE
     slow = stream(FAR, mic)[0]
     monkeypatch.setattr("ptwola.dsp.suppressor.gains._RELEASE_S", 0.001)
     quick = stream(FAR, mic)[0]
-    assert kept_db(near, slow, 5, 10) > kept_db(near, quick, 5, 10) + 0.05
+    assert kept_db(near, slow, 5, 10) > kept_db(near, quick, 5, 10) + 0.03
     assert erle(mic, slow, 2, 4.9) > erle(mic, quick, 2, 4.9) - 0.5

@@ -9,6 +9,7 @@ from torch import Tensor
 from ptwola import CancellerConfig
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.bands import BANDS, STEP_S
+from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.denoiser.features import NoiseFeatures, hear_frame, measure_step, new_noise_features
 from ptwola.dsp.denoiser.model import FEATURES, HALVES
 from ptwola.dsp.simd.handle import handle
@@ -34,7 +35,7 @@ def example(talk: Talk) -> Example:
     size, hop, steps = PLAN.fft_size, PLAN.hop, len(talk.heard) // (STRIDE * PLAN.hop)
     heard, wanted = (torch.from_numpy(np.pad(sound, (size - hop, 0))) for sound in talk)
     spectra = torch.view_as_real(torch.fft.rfft(heard.unfold(0, size, hop) * _WINDOW))
-    values, frame = np.empty((steps, HALVES, FEATURES, BANDS), np.float32), zeros(2, spectra.shape[1] + 2 * LANES - 1)
+    values, frame = np.empty((steps, HALVES, FEATURES, BANDS), np.float32), zeros(2, spectrum_width(size))
     _measure(handle(new_noise_features(PLAN, STRIDE)), spectra.numpy(), frame, values)
     return Example(
         torch.from_numpy(values), spectra.unflatten(0, (steps, STRIDE)), wanted[: len(talk.heard)].view(steps, -1)

@@ -1,4 +1,4 @@
-"""The distance between the denoised audio and the speech, in compressed spectra (Braun and Tashev, 2021)."""
+"""The distance between the denoised audio and the speech, in compressed spectra."""
 
 from functools import reduce
 
@@ -22,13 +22,13 @@ _WINDOW = (torch.hann_window(_FRAME_SAMPLES) * 2 / _FRAME_SAMPLES).sqrt()
 
 def loss(log_odds: Tensor, spectra: Tensor, wanted: Tensor) -> Tensor:
     """All have the first dimensions (calls, steps). The others are those of an `Example`."""
-    re, im, size = _compressed(synthesised(log_odds.sigmoid(), spectra))
+    re, im, size = _compressed(_synthesised(log_odds.sigmoid(), spectra))
     wanted_re, wanted_im, wanted_size = _compressed(wanted.flatten(1)[:, PLAN.fft_size - PLAN.hop :])
     complex_error = ((re - wanted_re).square() + (im - wanted_im).square()).mean()
     return _COMPLEX_SHARE * complex_error + (1 - _COMPLEX_SHARE) * (size - wanted_size).square().mean()
 
 
-def synthesised(gains: Tensor, spectra: Tensor) -> Tensor:
+def _synthesised(gains: Tensor, spectra: Tensor) -> Tensor:
     """The samples (calls, samples) for which all frames are there."""
     kept = (spectra * (gains @ _SPREAD)[:, :, None, :, None]).flatten(1, 2)
     hops = (torch.fft.irfft(torch.view_as_complex(kept)) * _SYNTHESIS_WINDOW).unflatten(2, (-1, PLAN.hop)).unbind(2)

@@ -30,15 +30,11 @@ LOOKAHEAD_INPUTS = BAND_FEATURES + 2 * (len(LOOKAHEAD_EDGES) - 1)
 LOOKAHEAD_UNITS = 32
 SURE_LOG_ODDS = 8.0
 
-# Each layer's inputs and outputs.
+# The inputs and outputs of the layers that have no memory.
 LAYERS = {
     "encoder": (BAND_FEATURES, ENCODED),
-    "band_bias": (ENCODED - 1, BANDS),  # not a layer: added to the encoder's outputs, so that it can tell bands apart
     "input": (ENCODED * BANDS + CALL_FEATURES, UNITS),
-    "lstm": (2 * UNITS, 4 * UNITS),
     "context": (UNITS, (CONTEXTS + GAINS) * BANDS + VERDICTS),
-    "band_gates": (ENCODED + CONTEXTS, 3 * BAND_UNITS),
-    "band_recurrent": (BAND_UNITS, 3 * BAND_UNITS),
     "output": (BAND_UNITS, GAINS),
     "lookahead": (LOOKAHEAD_INPUTS, LOOKAHEAD_UNITS),
     "revision": (LOOKAHEAD_UNITS, GAINS),

@@ -45,7 +45,9 @@ class PathRestorer:
         # The response starts a frame before lag 0. Where that reaches into the future, silence stands in for it.
         stop = far.shape[1] - delays.start + plan.fft_size + _SPARE_SAMPLES
         start = far.shape[1] - delays.stop - span - self._response.shape[1] + plan.fft_size
-        played = np.pad(far[:, max(start, 0) : stop], ((0, 0), (0, max(stop - far.shape[1], 0))))
+        played = far[:, max(start, 0) : stop]
+        if stop > far.shape[1]:
+            played = np.hstack([played, np.zeros((len(far), stop - far.shape[1]), far.dtype)])
         match = find_match(self._response, played, mic[-span:], plan.sample_rate)
         error, heard = kept.recent.take(state.ticks - np.arange(ticks), axis=0, mode="wrap").sum(axis=0)
         if match is None:

@@ -9,9 +9,9 @@ from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.denoiser.model import BAND_UNITS, CONTEXTS, ENCODED, HALVES, NARROW_BANDS, UNITS, load_weights
 from ptwola.dsp.simd.jit import stage
-from ptwola.dsp.simd.layers import Layer, advance_gru, advance_lstm, apply_layer, dense_layer, encode, rectify
-from ptwola.dsp.simd.matrices import Shorts, mix_rows, mixing
-from ptwola.dsp.simd.vector import LANES, aligned, constant, load, store, zeros
+from ptwola.dsp.simd.layers import Layer, advance_gru, advance_lstm, apply_layer, encode, prepare_layers, rectify
+from ptwola.dsp.simd.matrices import Shorts, mix_rows
+from ptwola.dsp.simd.vector import LANES, load, store, zeros
 
 
 class NoiseLayers(NamedTuple):
@@ -43,13 +43,8 @@ class NoiseNetwork(NamedTuple):
 
 @cache
 def _layers(*, loaded: bool) -> NoiseLayers:
-    def prepared(name: str, kind: object) -> Samples | Layer:
-        if name == "band_bias":
-            return constant(aligned(load_weights()[name] if loaded else zeros(2, 2, 2)))
-        stored = load_weights()[name] if loaded else zeros(2, 2)
-        return dense_layer(stored) if kind is Layer else mixing(stored)
-
-    return NoiseLayers._make(prepared(*field) for field in NoiseLayers.__annotations__.items())
+    blank = dict.fromkeys(NoiseLayers._fields, zeros(2, 2)) | {"band_bias": zeros(2, 2, 2)}
+    return prepare_layers(NoiseLayers, load_weights() if loaded else blank)
 
 
 def new_noise_network(*, loaded: bool) -> NoiseNetwork:

@@ -3,13 +3,15 @@
 Unlike the other kernels it serves the paper preset, in double precision, with all bins along the last axis.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ptwola.dsp.arrays import Complexes, Reals
 from ptwola.dsp.simd.jit import entry_point
 
 
-@entry_point
+@partial(entry_point, allocates=True)
 def advance(upper: Complexes, diagonal: Reals, inputs: Complexes, forgetting: float) -> Complexes:
     """Updates the factors in place, and returns the gain (terms, bins) by which the error moves the weights.
 

@@ -17,9 +17,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SOURCES = Path(__file__).parents[1]
 _ABOVE_KERNELS = ("offline", "reference")  # imports run downwards, so no kernel sees these or the top folder
 # Not `reassoc`: sums keep the order they were written in. Not `nnan`: guards against NaN must survive.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "no_cfunc_wrapper": True}
+_FAST_MATH = {"contract", "nsz", "arcp"}
 # Without numba's runtime, a kernel counts no references and cannot allocate.
-_INNER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -39,23 +40,23 @@ def shared_kernel(function: Function) -> Function:
     return function
 
 
-def entry_point(function: Function) -> Function:
+def entry_point(function: Function, *, allocates: bool = False) -> Function:
     """A kernel that Python calls. It releases the GIL, and is cached on disk with all that it calls."""
-    dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS | {"_nrt": allocates})(function)
     dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
 
 
 def uncached_entry_point(function: Function) -> Function:
     """For kernels outside this package, whose changes the cache would not notice."""
-    return cast(Function, numba.njit(pipeline_class=_EntryCompiler, _nrt=False, **_OPTIONS)(function))
+    return cast(Function, numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(function))
 
 
 def brief_entry_point(*argument_types: Any) -> Callable[[Function], Function]:
     """An entry point that keeps the GIL. It is compiled at import, once for all arrays that fit `argument_types`."""
 
     def decorate(function: Function) -> Function:
-        dispatcher = numba.njit(_nrt=False, **_OPTIONS | {"nogil": False})(function)
+        dispatcher = numba.njit(**_OPTIONS | {"nogil": False})(function)
         dispatcher._cache = _Cache(function)
         dispatcher.compile(argument_types)
         dispatcher.disable_compile()

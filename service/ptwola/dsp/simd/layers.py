@@ -1,17 +1,18 @@
 """The layers that the gain model and the noise model are built from."""
 
 from importlib.resources import files
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.simd.jit import stage
 from ptwola.dsp.simd.math import gru_gates, sigmoid, tanh
-from ptwola.dsp.simd.matrices import Dense, Shorts, dense, mix_rows, multiply_dense
+from ptwola.dsp.simd.matrices import Dense, Shorts, dense, mix_rows, mixing, multiply_dense
 from ptwola.dsp.simd.vector import LANES, aligned, constant, larger, load, store
 
 Weights = dict[str, Samples]
+Layers = TypeVar("Layers")
 
 
 class Layer(NamedTuple):
@@ -25,8 +26,16 @@ def read_weights(package: str) -> Weights:
         return {name: matrix.astype(np.float32) for name, matrix in stored.items()}
 
 
-def dense_layer(stored: Samples) -> Layer:
-    return Layer(dense(stored[:-1]), constant(aligned(stored[-1])))
+def prepare_layers(kind: type[Layers], weights: Weights) -> Layers:
+    """Fill a named tuple with the weights as kernels read them. All bands share those that are no `Layer`."""
+
+    def prepared(name: str, field_type: object) -> Samples | Layer:
+        stored = weights[name]
+        if field_type is Layer:
+            return Layer(dense(stored[:-1]), constant(aligned(stored[-1])))
+        return constant(aligned(stored)) if name == "band_bias" else mixing(stored)
+
+    return kind(*(prepared(*field) for field in kind.__annotations__.items()))
 
 
 @stage

@@ -39,7 +39,6 @@ LAYERS = {
     "lookahead": (LOOKAHEAD_INPUTS, LOOKAHEAD_UNITS),
     "revision": (LOOKAHEAD_UNITS, GAINS),
 }
-DENSE_LAYERS = ("input", "lstm", "context")  # these are rounded to 8 bits; all bands share the others
 
 
 @cache

@@ -8,15 +8,14 @@ import numpy as np
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.simd.jit import stage
-from ptwola.dsp.simd.layers import Layer, advance_gru, advance_lstm, apply_layer, dense_layer, encode, rectify
+from ptwola.dsp.simd.layers import Layer, advance_gru, advance_lstm, apply_layer, encode, prepare_layers, rectify
 from ptwola.dsp.simd.math import sigmoid
-from ptwola.dsp.simd.matrices import Shorts, mix_rows, mixing
-from ptwola.dsp.simd.vector import LANES, aligned, constant, load, store, zeros
+from ptwola.dsp.simd.matrices import Shorts, mix_rows
+from ptwola.dsp.simd.vector import LANES, load, store, zeros
 from ptwola.dsp.suppressor.model import (
     BAND_FEATURES,
     BAND_UNITS,
     CONTEXTS,
-    DENSE_LAYERS,
     ENCODED,
     GAINS,
     UNITS,
@@ -54,12 +53,7 @@ class Network(NamedTuple):
 
 @cache
 def load_layers() -> Layers:
-    def prepared(name: str, stored: Samples) -> Samples | Layer:
-        if name in DENSE_LAYERS:
-            return dense_layer(stored)
-        return constant(aligned(stored)) if name == "band_bias" else mixing(stored)
-
-    return Layers._make(prepared(name, load_weights()[name]) for name in Layers._fields)
+    return prepare_layers(Layers, load_weights())
 
 
 def new_network() -> Network:

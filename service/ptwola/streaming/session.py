@@ -19,13 +19,14 @@ class Session:
         self.finished = False
         self._layout = Tagged(options, limits or QueueLimits()) if options.layout == "tagged" else Interleaved(options)
         self._canceller = self._layout.canceller
-        self._mic_bytes = 0
+        self._tells_speech = options.speech_events
+        self.mic_bytes = 0
         self._stats_period_bytes = round(options.stats_interval_ms * options.sample_rate / 1000) * self.sample_bytes
 
     @property
     def samples(self) -> int:
         """Microphone samples received."""
-        return self._mic_bytes // self._layout.sample_bytes
+        return self.mic_bytes // self._layout.sample_bytes
 
     @property
     def sample_bytes(self) -> int:
@@ -85,17 +86,18 @@ class Session:
 
     def _cancel(self, audio: bytes) -> list[Message]:
         cleaned = self._layout.cancel(audio)
-        self._mic_bytes += len(audio)
-        return [*self._speech_events(), cleaned] if cleaned else self._speech_events()
+        self.mic_bytes += len(audio)
+        replies: list[Message] = [cleaned] if cleaned else []
+        return self._speech_events() + replies if self._tells_speech else replies
 
     def _speech_events(self) -> list[Message]:
-        events = self._layout.take_speech_events() if self.options.speech_events else ()
+        events = self._layout.take_speech_events() if self._tells_speech else ()
         return [text_message(event.type, time_s=event.time_s) for event in events]
 
     def _cancel_with_stats(self, audio: bytes) -> list[Message]:
         replies: list[Message] = []
         while audio:
-            until_due = self._stats_period_bytes - self._mic_bytes % self._stats_period_bytes
+            until_due = self._stats_period_bytes - self.mic_bytes % self._stats_period_bytes
             replies += self._cancel(audio[:until_due])
             if len(audio) >= until_due:
                 replies.append(self._stats())

@@ -151,10 +151,10 @@ def test_idle_sessions_end_unless_kept_alive(strict):
     with ready_stream(strict) as idle, ready_stream(strict) as kept, ready_stream(strict) as talking:
         for _ in range(13):
             kept.send(control("keepalive"))
-            talking.send(bytes(80))
+            talking.send(bytes(160))
             time.sleep(0.2)
         assert fault_of(idle)["code"] == "idle_timeout"
-        assert [len(audio_of(exchange(stream, []))) for stream in (kept, talking)] == [0, 130]
+        assert [len(audio_of(exchange(stream, []))) for stream in (kept, talking)] == [0, 260]
     assert (idle.close_code, kept.close_code, talking.close_code) == (1008, 1000, 1000)
 
 

@@ -35,6 +35,15 @@ def test_a_call_counts_as_measured_with_its_share_of_the_network_also_while_it_p
     assert meter.total(now=5) == pytest.approx(0.039)
 
 
+def test_a_call_is_ahead_only_while_it_sends_faster_than_real_time(meter):
+    call, ahead = meter.add(1, 0), []
+    for now in (1, 2, 3, 3.1, 3.2, 3.3, 10):
+        call.add(audio_s=1, cpu_s=0.01, now=now)
+        ahead.append(call.ahead)
+    assert ahead == [False, False, False, False, True, True, False]
+    assert (call.new_messages, call.new_audio_s, call.new_cpu_s) == pytest.approx((7, 7, 0.07))
+
+
 def test_a_call_that_gets_costlier_is_followed(meter):
     call = meter.add(1, 0)
     for cpu_s in [0.01] * 60 + [0.03] * 8:

@@ -1,10 +1,12 @@
 import json
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from fastapi.testclient import TestClient
 from websockets.exceptions import InvalidStatus
+from websockets.frames import Frame, Opcode
 from websockets.sync.client import connect
 
 from ptwola.api.app import create_app
@@ -63,6 +65,27 @@ def test_message_sizes_and_fragments_do_not_matter(server, expected, seed):
     fragmented = [cut_at(message, [len(message) // 3]) if rng.random() < 0.3 else message for message in messages]
     with ready_stream(server) as stream:
         np.testing.assert_array_equal(audio_of(exchange(stream, fragmented)), expected)
+
+
+def test_a_read_may_hold_several_frames_or_end_within_one(server, expected):
+    frames = [Frame(Opcode.BINARY, message).serialize(mask=True) for message in cut(DATA, 1280)]
+    ping, stats = Frame(Opcode.PING, b""), Frame(Opcode.TEXT, control("stats").encode())
+    with ready_stream(server) as stream:
+        for a, b, c, d, e, f in zip(*[iter(frames)] * 6, strict=True):
+            for data in (a + b, c + d[:5], d[5:], e + stats.serialize(mask=True) + f, ping.serialize(mask=True)):
+                stream.socket.sendall(data)
+                time.sleep(0.002)  # so that each is a read of its own
+        replies = exchange(stream, [])
+    np.testing.assert_array_equal(audio_of(replies), expected)
+    assert [text["time_s"] for text in texts_of(replies)[:-1]] == pytest.approx(0.05 + 0.06 * np.arange(50))
+
+
+def test_audio_within_a_fragmented_message_is_a_protocol_error_also_in_a_read_of_its_own(server):
+    with raw_stream(server) as connection:
+        for is_final in (True, False, True):
+            connection.sendall(Frame(Opcode.BINARY, bytes(128), is_final).serialize(mask=True))
+            time.sleep(0.05)
+        assert read_until(connection, (1002).to_bytes(2)).startswith(b"\x88")
 
 
 def test_a_huge_message_is_answered_in_pieces_that_any_client_accepts(server):

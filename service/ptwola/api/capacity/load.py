@@ -20,16 +20,20 @@ _CALIBRATION_WEIGHT = 8  # as much as four measured default calls
 # These keep it from passing for their load.
 _MAX_NETWORK_PER_PROCESSING = 1.5
 _MAX_LOAD_PER_CALIBRATED = 4
+# A call is ahead of real time when it has sent this much more audio than `_LEAD_DECAY` seconds a second.
+_AHEAD_S, _MAX_LEAD_S, _LEAD_DECAY = 2.0, 4.0, 1.25
 
 
 @dataclass(eq=False, slots=True)
 class CallLoad:
-    """The call's owner adds to the fields that start with `new`, and `LoadMeter.update` takes them in."""
+    """`add` counts in the fields that start with `new`, and `LoadMeter.update` takes them in."""
 
     weight: float
     started_at: float
     ahead: bool = False
     """Whether it sends faster than real time. Its caches then stay warm, so it is no guide to other calls."""
+    lead_s: float = 0
+    heard_at: float = 0
     new_audio_s: float = 0
     new_cpu_s: float = 0
     new_messages: int = 0
@@ -37,6 +41,15 @@ class CallLoad:
     cpu_s: float = 0
     measured: float | None = None
     """The share of a core."""
+
+    def add(self, audio_s: float, cpu_s: float, now: float) -> None:
+        """Count one message."""
+        self.new_messages += 1
+        self.new_cpu_s += cpu_s
+        if audio_s:
+            self.new_audio_s += audio_s
+            lead_s = max(self.lead_s - _LEAD_DECAY * (now - self.heard_at), 0) + audio_s
+            self.lead_s, self.heard_at, self.ahead = min(lead_s, _MAX_LEAD_S), now, lead_s > _AHEAD_S
 
 
 class LoadMeter:

@@ -29,16 +29,18 @@ _SOCKET_BUFFER_BYTES = 2**20
 _UPDATE_PERIOD_S = 0.25
 # Late replies close a worker only from this share of its limit on. Below it, refusing calls would not cure them.
 _LATE_FROM_SHARE = 0.3
-# A call is ahead of real time when it has sent this much more audio than `_LEAD_DECAY` seconds a second.
-_AHEAD_S, _MAX_LEAD_S, _LEAD_DECAY = 2.0, 4.0, 1.25
+
+# A message's call, its audio and CPU seconds, when it arrived and was answered, and whether a thread did the work.
+_Entry = tuple[CallLoad, float, float, float, float, bool]
 
 
 class Sessions:
     def __init__(self, settings: Settings, counters: SharedCounters, lifecycle: Lifecycle, memory: Budget) -> None:
         self._settings, self._lifecycle, self._memory = settings, lifecycle, memory
         self.counters = counters
-        self.timeliness = Timeliness(counters)
-        self.reported_loop_cpu_s = 0.0
+        self.timeliness = Timeliness(counters, self._settle)
+        self._entries: list[_Entry] = []
+        self._reported_loop_cpu_s = 0.0
         self._meter = LoadMeter()
         self._core_share = min(1, host.cores() / settings.workers)
 
@@ -51,6 +53,7 @@ class Sessions:
         self._lifecycle.check_open()
         if not self.counters.own("sessions"):
             return
+        self._settle()
         limit = self._settings.max_load * self._core_share
         full = self._meter.total(time.monotonic()) + self._meter.expected(cost) > limit
         # CPU time cannot show that other programs take the core away. Late replies do.
@@ -70,14 +73,30 @@ class Sessions:
             held.enter_context(self._memory.reserve(memory_bytes + _SOCKET_BUFFER_BYTES))
             load = self._meter.add(cost, time.monotonic())
             held.callback(self._meter.remove, load)
-            yield Place(self, load)
+            held.callback(self._settle)
+            yield Place(load, self._entries)
 
     async def watch_load(self) -> None:
         while True:
-            started_cpu_s, self.reported_loop_cpu_s = time.thread_time(), 0
+            started_cpu_s, self._reported_loop_cpu_s = time.thread_time(), 0
             await asyncio.sleep(_UPDATE_PERIOD_S)
-            self._meter.update(time.thread_time() - started_cpu_s - self.reported_loop_cpu_s)
+            self._settle()
+            self._meter.update(time.thread_time() - started_cpu_s - self._reported_loop_cpu_s)
             self.counters.set("load", self._meter.total(time.monotonic()) / self._core_share)
+
+    def _settle(self) -> None:
+        """Book what the calls have recorded. One by one, between calls that empty the caches, it costs far more."""
+        all_audio_s = all_cpu_s = 0.0
+        for load, audio_s, cpu_s, arrived_at, answered_at, in_thread in self._entries:
+            load.add(audio_s, cpu_s, answered_at)
+            all_audio_s, all_cpu_s = all_audio_s + audio_s, all_cpu_s + cpu_s
+            if not in_thread:
+                self._reported_loop_cpu_s += cpu_s
+            if audio_s and not load.ahead:
+                self.timeliness.count_reply(arrived_at, answered_at, in_thread=in_thread)
+        self._entries.clear()
+        self.counters.add("audio_s:stream", all_audio_s)
+        self.counters.add("processing_s:stream", all_cpu_s)
 
     def _take(self, held: ExitStack, gauge: str, amount: float, limit: float, kind: str) -> None:
         if not self.counters.take(gauge, limit, amount):
@@ -88,9 +107,8 @@ class Sessions:
 class Place:
     """An admitted call's account. Use it only from the event loop."""
 
-    def __init__(self, sessions: Sessions, load: CallLoad) -> None:
-        self._sessions, self._load = sessions, load
-        self._lead_s, self._recorded_at = 0.0, load.started_at
+    def __init__(self, load: CallLoad, entries: list[_Entry]) -> None:
+        self._load, self._entries = load, entries
 
     @property
     def ahead(self) -> bool:
@@ -103,18 +121,4 @@ class Place:
         `audio_s` is the microphone audio in it, `cpu_s` what it took by `time.thread_time`, and `arrived_at` when it
         was read from its socket, by `time.monotonic`.
         """
-        sessions, load = self._sessions, self._load
-        load.new_messages += 1
-        load.new_cpu_s += cpu_s
-        sessions.counters.add("processing_s:stream", cpu_s)
-        if not in_thread:
-            sessions.reported_loop_cpu_s += cpu_s
-        if audio_s:
-            load.new_audio_s += audio_s
-            sessions.counters.add("audio_s:stream", audio_s)
-            now = time.monotonic()
-            lead_s = self._lead_s - _LEAD_DECAY * (now - self._recorded_at)
-            self._lead_s, self._recorded_at = min(max(lead_s, 0) + audio_s, _MAX_LEAD_S), now
-            load.ahead = self._lead_s > _AHEAD_S
-            if not load.ahead:
-                sessions.timeliness.count_reply(arrived_at, now, in_thread=in_thread)
+        self._entries.append((self._load, audio_s, cpu_s, arrived_at, time.monotonic(), in_thread))

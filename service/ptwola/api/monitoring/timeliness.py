@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections.abc import Callable
 
 from ptwola.api.monitoring.counters import LOOP_LAG, REPLY_LATENESS, SharedCounters
 
@@ -13,8 +14,9 @@ _MEMORY_S = 0.5
 
 
 class Timeliness:
-    def __init__(self, counters: SharedCounters) -> None:
-        self._counters = counters
+    def __init__(self, counters: SharedCounters, count_replies: Callable[[], None]) -> None:
+        """`count_replies` calls `count_reply` for those not yet counted, while the lag that they met is still known."""
+        self._counters, self._count_replies = counters, count_replies
         self._lag_s, self._probe_due = 0.0, math.inf
         self._replies = self._late_replies = 0.0
 
@@ -36,7 +38,9 @@ class Timeliness:
         while True:
             self._probe_due = time.monotonic() + _PROBE_PERIOD_S
             await asyncio.sleep(_PROBE_PERIOD_S)
-            self._lag_s = max(0, time.monotonic() - self._probe_due)
+            lag_s = max(0, time.monotonic() - self._probe_due)
+            self._count_replies()
+            self._lag_s = lag_s
             self._counters.observe(LOOP_LAG, self._lag_s)
             self._replies *= kept
             self._late_replies *= kept

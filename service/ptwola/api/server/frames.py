@@ -23,6 +23,8 @@ _MASKED = 0x80
 _MASK_BYTES = 4
 _LENGTH_IN_2_BYTES = 126
 _LENGTH_IN_8_BYTES = 127
+_AUDIO_HEADER = struct.Struct("!HH4s")
+_AUDIO_FRAME = WHOLE_BINARY << 8 | _MASKED | _LENGTH_IN_2_BYTES
 _MAX_FRAGMENTS = 2**16
 _MESSAGE_COPIES = 2  # A growing buffer may be moved.
 
@@ -125,6 +127,16 @@ class MessageReader:
             return data.decode() if self._is_text else data
         except UnicodeDecodeError:
             raise FrameError(CloseCode.INVALID_DATA, "a text message is not UTF-8") from None
+
+
+def audio_frame(data: bytes, start: int) -> tuple[bytes, int] | None:
+    """A fast path: the message and its end, if `data` has at `start` all of a binary one of 126 to 65,535 bytes."""
+    if len(data) - start > _AUDIO_HEADER.size:
+        kind, length, mask = _AUDIO_HEADER.unpack_from(data, start)
+        end = start + _AUDIO_HEADER.size + length
+        if kind == _AUDIO_FRAME and end <= len(data):
+            return apply_mask(data[end - length : end], mask), end
+    return None
 
 
 def frame(message: Message) -> bytes:

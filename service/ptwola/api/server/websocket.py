@@ -2,8 +2,8 @@
 
 Through ASGI, a 20 ms message takes a detour through a parser, a queue and a task switch. So while the call waits for
 a message, a short one goes straight to its `Shortcut`. uvicorn keeps the handshake, pings, closing and whatever the
-application sends. A connection gets a few kilobytes for each turn of the event loop; the rest waits unparsed, and then
-in the kernel, which slows the sender.
+application sends. A connection gets a few kilobytes for each turn of the event loop; the rest waits unparsed in a
+backlog, and then in the kernel, which slows the sender.
 """
 
 import asyncio
@@ -17,7 +17,7 @@ from websockets.http11 import Request
 
 from ptwola.api.live.shortcut import EXTENSION, Shortcut
 from ptwola.api.monitoring.metrics import count_refusal
-from ptwola.api.server.frames import SHORT_BYTES, ControlFrame, FrameError, MessageReader, frame
+from ptwola.api.server.frames import SHORT_BYTES, ControlFrame, FrameError, MessageReader, audio_frame, frame
 from ptwola.api.server.stalls import StallGuard
 from ptwola.streaming.protocol import Message, error_message
 
@@ -42,6 +42,8 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
         """For the reads in the backlog: `_received_bytes` after each, and its time."""
         self._received_bytes = 0
         self._app_waits = self._app_runs = self._turn_booked = False
+        self._direct_bytes = 0
+        """A read of up to this size may skip the backlog. It is 0 unless nothing is in the way."""
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._reader.discard()
@@ -57,6 +59,10 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
         if not self.disconnected and self.transport.get_write_buffer_size():
             self.guard_every_byte()
 
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._direct_bytes = 0
+
     def resume_writing(self) -> None:
         super().resume_writing()
         self._book_turn()
@@ -69,6 +75,9 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
             extensions[EXTENSION] = self._shortcut
 
     def data_received(self, data: bytes) -> None:
+        if len(data) <= self._direct_bytes and not (data := self._answer_directly(data)):
+            return
+        self._direct_bytes = 0
         if not self.handshake_initiated:
             super().data_received(data)
         elif self.conn.eof_sent:
@@ -91,13 +100,14 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
         try:
             return await self.queue.get()
         finally:
-            self._app_waits = False
+            self._app_waits, self._direct_bytes = False, 0
 
     async def send(self, message: ASGISendEvent) -> None:
         if message["type"] == "websocket.send" and not self.disconnected:
             self._make_room(len(message.get("bytes") or message.get("text") or ""))
         await super().send(message)
         if self.close_sent:
+            self._direct_bytes = 0
             # The client's answer to the close may be behind audio that is no longer wanted.
             self._book_turn()
 
@@ -132,7 +142,7 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
         backlog = self._backlog
         turn_ends_at = len(backlog) - _TURN_BYTES
         for _ in range(_TURN_FRAMES):
-            wanted = self.close_sent or (self._app_waits and self.queue.empty() and self.writable.is_set())
+            wanted = self.close_sent or self._wants_message()
             if not wanted or self.transport.is_closing() or not self._take_frame() or not backlog:
                 break
             if len(backlog) <= turn_ends_at:
@@ -142,6 +152,28 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
             self._book_turn()
         if self.read_paused or len(backlog) > _MAX_BACKLOG_BYTES:
             self._throttle()
+        if not (backlog or self.close_sent or self._reader.within_message) and self._wants_message():
+            self._direct_bytes = min(_TURN_BYTES, self._service.settings.max_message_bytes)
+
+    def _wants_message(self) -> bool:
+        return self._app_waits and self.queue.empty() and self.writable.is_set()
+
+    def _answer_directly(self, data: bytes) -> bytes:
+        """Answer the audio messages with which a read starts. Returns the rest."""
+        shortcut, start = self._shortcut, 0
+        shortcut.arrived_at = time.monotonic()
+        while shortcut.answer and (found := audio_frame(data, start)) and not self.transport.is_closing():
+            if (replies := shortcut.answer(found[0])) is None:
+                break
+            start = found[1]
+            self._write(replies)
+        return data[start:]
+
+    def _write(self, replies: list[Message]) -> None:
+        for reply in replies:
+            if self.transport.get_write_buffer_size():
+                self._make_room(len(reply))
+            self.transport.write(frame(reply))
 
     def _throttle(self) -> None:
         full = len(self._backlog) > _MAX_BACKLOG_BYTES
@@ -170,9 +202,7 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
         shortcut.arrived_at = reads[0][1]
         replies = shortcut.answer(message) if shortcut.answer and len(message) <= SHORT_BYTES else None
         if replies is not None:
-            for reply in replies:
-                self._make_room(len(reply))
-                self.transport.write(frame(reply))
+            self._write(replies)
         elif isinstance(message, str):
             self.queue.put_nowait({"type": "websocket.receive", "text": message})
         else:

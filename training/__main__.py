@@ -12,7 +12,7 @@ from training.fit import fit, fit_lookahead
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("--calls", type=int, default=12_000, help="to generate, at 1.3 MB each (default: %(default)s)")
-    args, folders = start_run(parser, updates=42_000)
+    args, folders = start_run(parser, updates=38_000)
     run = Run(args.folder, args.seed, -(-args.calls // SHARD_CALLS), args.updates)
     maker = multiprocessing.get_context("spawn").Process(target=make_examples, args=(run, folders), daemon=True)
     maker.start()

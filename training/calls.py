@@ -17,8 +17,8 @@ SECONDS = 16
 _COUNT = SECONDS * RATE
 _LEVEL = 0.02
 
-_FAR_ENDS = {"person": 44, "agent": 25, "prompts": 5, "music": 6, "ringback": 3, "chimes": 3, "noise": 3, "silent": 6}
-_NEAR_ENDS = {"nobody": 18, "turns": 31, "words": 28, "monologue": 14, "keys": 5, "tones": 2, "music": 2}
+_FAR_ENDS = {"person": 44, "agent": 25, "prompts": 5, "music": 6, "ringback": 3, "chimes": 3, "noise": 4, "silent": 12}
+_NEAR_ENDS = {"nobody": 18, "turns": 33, "words": 25, "monologue": 15, "keys": 5, "tones": 2, "music": 2}
 _ECHOES = {"plain": 54, "none": 15, "second": 8, "switched": 5, "bursts": 7, "stops": 5, "half cancelled": 6}
 
 
@@ -49,7 +49,7 @@ def make_call(rng: Generator, corpus: Corpus) -> Call:
     echo = _echo(rng, corpus, echo_kind, far, spans if far_kind in ("agent", "prompts") else [])
 
     # Against the near talker.
-    echo_level = gain(rng, -18, 17) if rng.random() < 0.9 else gain(rng, -40, -18)
+    echo_level = gain(rng, -22, 16) if rng.random() < 0.92 else gain(rng, -40, -22)
     echo_level = echo_level if far_speaks else gain(rng, -45, -15)
     if far_speaks and rng.random() < 0.08:
         # A distant talker and a low volume, both near the microphone's own noise.
@@ -58,8 +58,6 @@ def make_call(rng: Generator, corpus: Corpus) -> Call:
         noise = noises.surroundings(rng, corpus, _COUNT) * (gain(rng, -26, -3) if far_speaks else gain(rng, -22, 0))
     else:
         noise = noises.floor(rng, _COUNT) * min(echo_level if has_echo else 1, 1) * gain(rng, -62, -6)
-    if rng.random() < 0.2:
-        noise = noise + noises.handling(rng, corpus, _COUNT) * np.clip(echo_level, 0.5, 3) * gain(rng, -22, 3)
     scale = _LEVEL / max(echo_level, 1)
     mic, near, noise = _microphone(rng, np.stack([echo * echo_level, near, noise]) * scale)
     signals, rate = np.stack([_LEVEL * far, mic, near, noise], axis=1).astype(np.float32), RATE

@@ -12,12 +12,12 @@ from training.examples import ECHO_HEARD, ECHO_LEVEL, NEAR_SPEAKS, POWER_UNIT_OC
 _NOISE_WEIGHT = 0.01  # comfort noise stands in for the background
 _AUDIBLE_NEAR = 1e-3  # of the near end's usual power
 _ALONE_WEIGHT = 7.0  # echo with no near speech over it is what callers notice most
-_PASSING_NOISE_WEIGHT = 0.08  # of what stands out from the background
+_PASSING_NOISE_WEIGHT = 0.15  # of what stands out from the background
 _ERASURE_WEIGHT = 0.12  # for each neper that is taken off a sound with little echo under it
 _TONE_WEIGHT = 5.0  # a tone fills one band, and would count for little
-_DENOISING_WEIGHT = 0.3  # the noise model does most of that work
+_DENOISING_WEIGHT = 1.0
 _TOO_QUIET_WEIGHT = 1.7  # speech that is taken out with the noise is worse than noise that is left
-_VERDICT_WEIGHTS = (0.012, 0.003)
+_VERDICT_WEIGHTS = (0.008, 0.003)
 
 
 class Losses(NamedTuple):

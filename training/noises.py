@@ -1,14 +1,13 @@
-"""Backgrounds and passing noises, at an RMS of 1."""
+"""Backgrounds, at an RMS of 1."""
 
 import numpy as np
 from numpy.random import Generator
-from scipy import signal
 
 from ptwola.dsp.arrays import Reals
 from training import sounds
 from training.corpus import RATE, Corpus
 from training.rooms import room
-from training.signals import colour, envelope, excerpt, gain, levelled, log_uniform, only, pick, through, unit, wobble
+from training.signals import colour, excerpt, gain, log_uniform, pick, through, unit, wobble
 
 _KINDS = {"recorded": 30, "babble": 22, "gusts": 22, "clatter": 12, "machine": 7, "chirps": 3, "music": 4}
 
@@ -32,28 +31,6 @@ def surroundings(rng: Generator, corpus: Corpus, count: int) -> Reals:
         lively = through(lively, room(rng, corpus, log_uniform(rng, 0.2, 1.5), rng.uniform(-12, 8)))
     lively = colour(rng, lively, rng.uniform(0, 5), log_uniform(rng, 20, 200), rng.normal(-1, 1.5))
     return unit(lively + floor(rng, count) * gain(rng, -20, 12))
-
-
-def handling(rng: Generator, corpus: Corpus, count: int) -> Reals:
-    """A device that is picked up, rubbed and put down, or typed on. The level is 1 while it sounds."""
-    parts = [thumps(rng, corpus, count), _clatter(rng, count), _rubs(rng, count), _rubs(rng, count)]
-    chosen = rng.permutation(len(parts))[: rng.integers(1, len(parts) + 1)]
-    return levelled(np.sum([levelled(parts[index]) * gain(rng, -12, 0) for index in chosen], axis=0))
-
-
-def thumps(rng: Generator, corpus: Corpus, count: int) -> Reals:
-    """Wheels, doors, wind and handling: bursts through a few low resonances, which are easily taken for a voice."""
-    hits = np.zeros(count)
-    places = rng.integers(count, size=int(log_uniform(rng, 4, 80)))
-    hits[places] = rng.uniform(0.1, 1, len(places)) ** 2
-    for seconds in (log_uniform(rng, 0.001, 0.03), log_uniform(rng, 0.01, 0.15)):
-        hits = signal.lfilter([1], [1, 1 / (seconds * RATE) - 1], hits)
-    source = hits * rng.standard_normal(count)
-    peaks = [
-        signal.iirpeak(log_uniform(rng, 50, 1500), log_uniform(rng, 1, 20), RATE) for _ in range(rng.integers(1, 6))
-    ]
-    bursts = np.sum([unit(signal.lfilter(*peak, source)) * gain(rng, -15, 0) for peak in peaks], axis=0)
-    return unit(through(bursts, room(rng, corpus, log_uniform(rng, 0.15, 0.8), rng.uniform(-6, 12))))
 
 
 def _lively(rng: Generator, corpus: Corpus, count: int) -> Reals:
@@ -83,14 +60,6 @@ def _buzz(rng: Generator, count: int, pitch_hz: float, wander: float) -> Reals:
     cycle = np.fft.irfft(rng.standard_normal(40) * np.arange(1, 41) ** -rng.uniform(0.3, 2) * (np.arange(40) > 0), 1024)
     phase = np.cumsum(pitch_hz / RATE * np.exp(wander * wobble(rng, count, 0.5)), dtype=float)
     return unit(cycle[(phase * len(cycle)).astype(int) % len(cycle)])
-
-
-def _rubs(rng: Generator, count: int) -> Reals:
-    """Fingers, cloth or a table against the case: rough bursts, about as long as syllables."""
-    hiss = colour(rng, rng.standard_normal(count, np.float32), rng.uniform(2, 8), tilt_db=rng.uniform(-7, 2))
-    rough = hiss * np.exp(rng.uniform(0, 1) * wobble(rng, count, log_uniform(rng, 10, 300)) + wobble(rng, count, 2))
-    strokes = only(np.ones(count, np.float32), sounds.turns(rng, count, rng.uniform(0, 3), (0.02, 0.5), (0.1, 4)))
-    return rough * envelope(strokes, log_uniform(rng, 0.002, 0.03))
 
 
 def _clatter(rng: Generator, count: int) -> Reals:

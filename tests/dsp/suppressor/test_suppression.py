@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.dsp.scenes import RATE, erle, kept_db, linear, near_sdr, only, span, stream, switched
+from tests.dsp.scenes import RATE, erle, linear, near_sdr, only, span, stream, switched
 from tests.signals import call, echo_of, noise, ratio_db, talk
 
 FAR = talk(10, seed=1)
@@ -99,13 +99,3 @@ def test_an_offset_is_found_again_after_a_mute():
     heard = mic + 0.05
     heard[span(4, 6)] = 0
     assert erle(mic, stream(far, heard)[0] - 0.05, 7, 9.9) > 38
-
-
-def test_gains_that_fall_slowly_keep_more_of_a_quiet_talker(monkeypatch):
-    near = 0.15 * only(talk(10, seed=3), 5, 10)
-    mic = echo_of(np.tanh(15 * FAR) / 15) + near + NOISE
-    slow = stream(FAR, mic)[0]
-    monkeypatch.setattr("ptwola.dsp.suppressor.gains._RELEASE_S", 0.001)
-    quick = stream(FAR, mic)[0]
-    assert kept_db(near, slow, 5, 10) > kept_db(near, quick, 5, 10) + 0.03
-    assert erle(mic, slow, 2, 4.9) > erle(mic, quick, 2, 4.9) - 0.5

@@ -32,12 +32,13 @@ from ptwola.dsp.suppressor.model import GAINS, WITHOUT_ECHO
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
 _SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.2), "high": (-0.8, 0.1)}
-_HINDSIGHT_BIAS = 0.9  # a file's revised gains are surer of the echo, and can spare more speech
-# Taken off the log-odds as near speech gets certain. Without it, the model cuts the faint parts of words, and leaves
-# too much under the loud ones.
-_SPEECH_BIAS = 2.0
-# Under near speech, a gain that falls faster chops the ends off syllables.
-_RELEASE_S = 0.028
+# Where near speech meets echo, the model's gains swing too far: they cut the faint parts of words, and leave too much
+# under the loud ones. So its log-odds are lowered there, and then shrunk by a share.
+_SPEECH_BIAS, _SPEECH_SOFTENING = 2.4, 0.4
+# A talker's turn goes on through the faint sounds that the model does not hear as speech. The bias spares those.
+_TURN_HOLD_S, _PAUSE_BIAS = 1.0, 1.5
+# A file's revised gains are surer of the echo, and can spare more speech: at all times, and more so within a turn.
+_HINDSIGHT_BIAS, _HINDSIGHT_PAUSE_BIAS = 0.9, 3.0
 # A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
 # of an echo, which a voice detector would hear in a silent background.
 _STRETCH, _CLOSED_BELOW = 1.1, 0.008
@@ -64,18 +65,20 @@ class Gains(NamedTuple):
     noise_table: Samples
     decision: Samples  # (DECISION_ROWS, BANDS): what the gains are chosen from
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
-    last: Samples  # (BANDS,): the last step's gains
+    has_background: Integers  # (1,): 1 once the background has had a first value
     bands: Samples  # (2, BANDS): scratch
     gains: Samples  # (width,)
     fill: Samples  # (width,): the comfort noise's amplitude
     active: Integers  # (1,): 0 while it is bypassed, and _ALWAYS while it has work even without an echo
     closed_s: Reals  # (1,): for how long after its start the microphone is taken for echo
     recent_echo: Reals  # (1,): the highest probability of an echo of late
+    recent_near: Reals  # (1,): the same for near speech
     random: Integers  # (1,)
     suppressing: bool
     bias: float
+    pause_bias: float
     noise_floor: float
-    release: float
+    turn_hold: float
     echo_hold: float
     comfort: float
     independence: float
@@ -102,19 +105,21 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
         *_tables(plan.fft_size, plan.sample_rate),
         decision=zeros(DECISION_ROWS, BANDS),
         background=zeros(BANDS),
-        last=zeros(BANDS),
+        has_background=np.zeros(1, np.int64),
         bands=zeros(2, BANDS),
         gains=aligned(np.ones(width)),
         fill=zeros(width),
         closed_s=np.array([CLOSED_S]),
         recent_echo=np.zeros(1),
+        recent_near=np.zeros(1),
         active=np.zeros(1, np.int64),
         # Each microphone starts elsewhere in the generator's cycle, or their noises would add up like one source.
         random=np.array([pow(_RANDOM_MULTIPLIER, channel << 24, _RANDOM_MODULUS)]),
         suppressing=plan.suppression != "off",
         bias=bias + _HINDSIGHT_BIAS * lookahead,
+        pause_bias=_HINDSIGHT_PAUSE_BIAS if lookahead else _PAUSE_BIAS,
         noise_floor=noise_floor,
-        release=1 - plan.smoothing(_RELEASE_S, stride),
+        turn_hold=1 - plan.smoothing(_TURN_HOLD_S, stride),
         echo_hold=1 - plan.smoothing(_ECHO_HOLD_S, stride),
         comfort=float(comfort * independence),
         independence=float(independence),
@@ -143,6 +148,9 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     # Near speech hides the holes in the background, and noise would only blur it.
     comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - near)
     echo = gains.recent_echo[0] = max(decision[WHOLE, ECHO], gains.echo_hold * gains.recent_echo[0])
+    turn = gains.recent_near[0] = max(near, gains.turn_hold * gains.recent_near[0])
+    bias = gains.bias + echo * (gains.pause_bias * (turn - near) - _SPEECH_BIAS * near)
+    slope = 1 - _SPEECH_SOFTENING * near * echo
     # While no echo is heard, a band that holds only the background is left alone.
     background_gain = settled * (1 - echo) ** 2
     volume = math.exp(volume_db * _NEPERS_PER_DB) if gains.suppressing else 1.0
@@ -150,16 +158,19 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     for band in range(0, BANDS, LANES):
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
         plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
-        log_odds = load(decision, (WITHOUT_ECHO, band)) + gains.bias - _SPEECH_BIAS * near * echo
+        log_odds = slope * (load(decision, (WITHOUT_ECHO, band)) + bias)
         gain = clamp(_STRETCH * sigmoid(log_odds) - _CLOSED_BELOW, 0, 1)
-        gain = larger(gain, near * gains.release * load(gains.last, band))
-        store(gains.last, band, gain)
         gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
         store(gains.bands, (0, band), volume * gain)
-        background = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)
-        background = smaller(background, level) if heard_s >= SETTLE_S else level
+        if heard_s >= SETTLE_S:
+            risen = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)
+            background = smaller(risen, level)
+        elif not gains.has_background[0]:
+            # Only at first: a microphone with a noise gate reopens on an echo, and comfort noise would imitate that.
+            background = level
         store(gains.background, band, background)
         store(gains.bands, (1, band), comfort * (1 - gain) * (1 - gain) * background)
+    gains.has_background[0] |= heard_s >= SETTLE_S
     if gains.active[0]:
         multiply_banded(gains.spread, gains.bands[0], gains.gains)
         multiply_banded(gains.noise_spread, gains.bands[1], gains.fill)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from ptwola import CancellerConfig
+from ptwola.dsp.simd.handle import handle
+from ptwola.dsp.simd.jit import uncached_entry_point
+from ptwola.dsp.suppressor import gains as g
+from ptwola.dsp.suppressor.model import WITHOUT_ECHO
+
+STEP_S = 0.01
+BACKGROUND = 1e-6
+
+
+@uncached_entry_point
+def choose(gains):
+    g.choose_gains(gains, 0.0)
+
+
+class Call:
+    """The gains of a call with an echo, which has heard its background."""
+
+    def __init__(self, lookahead=False):
+        self.gains, self.heard_s = g.new_gains(CancellerConfig().plan, 2, 0, 1.0, lookahead=lookahead), 0
+        self.hear(2, level=BACKGROUND)
+
+    def hear(self, seconds, log_odds=-10, near=0, level=1):
+        """Returns the last gain."""
+        decision, state = self.gains.decision, handle(self.gains)
+        for _ in range(round(seconds / STEP_S)):
+            self.heard_s = self.heard_s + STEP_S if level else 0
+            decision[WITHOUT_ECHO], decision[g.LEVELS] = log_odds, level
+            decision[g.WHOLE, [g.SHARE, g.HEARD_S, g.NEAR, g.ECHO]] = 1, self.heard_s, near, 1
+            choose(state)
+        return self.gains.bands[0].mean()
+
+
+def test_under_speech_low_gains_rise_and_high_ones_fall():
+    assert Call().hear(0.1, log_odds=-6, near=1) > Call().hear(0.1, log_odds=-6, near=0) + 0.002
+    assert Call().hear(0.1, log_odds=3, near=1) < 0.8 * Call().hear(0.1, log_odds=3, near=0)
+
+
+@pytest.mark.parametrize(("lookahead", "least"), [(False, 2.5), (True, 3.5)])
+def test_a_faint_sound_is_spared_within_a_turn_and_not_long_after(lookahead, least):
+    alone, call = Call(lookahead).hear(0.1, log_odds=-3), Call(lookahead)
+    call.hear(0.5, log_odds=3, near=1)
+    assert call.hear(0.1, log_odds=-3) > least * alone
+    assert call.hear(5, log_odds=-3) == pytest.approx(alone, rel=0.03)
+
+
+def test_a_gated_microphone_that_opens_on_an_echo_keeps_its_background():
+    call = Call()
+    call.hear(0.5, level=0)
+    call.hear(2)
+    np.testing.assert_allclose(call.gains.background, BACKGROUND, rtol=0.01)

@@ -86,7 +86,8 @@ def _mono(far: Samples, length: int, lag: int) -> Reals:
     """The `length` samples that end `lag` before the end. Silence stands in for what is not there."""
     stop = far.shape[1] - lag
     part, mono = far[:, max(stop - length, 0) : max(stop, 0)], np.zeros(length, np.float32)
-    mono[max(length - stop, 0) :][: part.shape[1]] = NEXT_CHANNEL_WEIGHT ** np.arange(len(far), dtype=np.float32) @ part
+    weights = NEXT_CHANNEL_WEIGHT ** np.arange(len(far), dtype=np.float32)
+    mono[max(length - stop, 0) :][: part.shape[1]] = np.einsum("c,cn", weights, part)  # `@` would wake BLAS's threads
     return mono
 
 

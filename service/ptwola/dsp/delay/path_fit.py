@@ -34,6 +34,11 @@ def _whiten(signal: Reals) -> Reals:
     return signal[1:] - _WHITENING * signal[:-1]
 
 
+def _dot(first: Reals, second: Reals) -> float:
+    """Not by BLAS, whose threads would go on spinning on the other cores."""
+    return float(np.einsum("i,i", first, second))
+
+
 def find_match(response: Reals, far: Reals, mic: Reals, sample_rate: int) -> Match | None:
     """Where the echo of `far` (channels, samples) through `response` (channels, samples) clearly holds `mic`."""
     size = fft.next_fast_len(far.shape[1], real=True)
@@ -49,7 +54,7 @@ def find_match(response: Reals, far: Reals, mic: Reals, sample_rate: int) -> Mat
     products = fft.irfft(fft.rfft(white_echo, size) * fft.rfft(white_mic, size).conj(), size)[:places]
     running = np.concatenate([[0], np.cumsum(white_echo**2, dtype=float)])
     energies = running[len(white_mic) :] - running[:places]
-    matches = products / np.sqrt((energies + 1e-4 * energies.max()) * (white_mic @ white_mic))
+    matches = products / np.sqrt((energies + 1e-4 * energies.max()) * _dot(white_mic, white_mic))
 
     best, width = int(matches.argmax()), int(_PEAK_WIDTH_S * sample_rate)
     rival = max(matches[: max(best - width, 0)].max(initial=0), matches[best + width :].max(initial=0))
@@ -60,6 +65,7 @@ def find_match(response: Reals, far: Reals, mic: Reals, sample_rate: int) -> Mat
     interpolators = np.sinc(offsets) * np.cos(np.pi * offsets / (2 * _SINC_REACH + 2)) ** 2
     choice = int((interpolators @ matches[best + taps]).argmax())
     found = np.correlate(echo[best - _SINC_REACH : best + len(mic) + _SINC_REACH], interpolators[choice])
-    gain = float(found @ mic / (found @ found))
-    residual = 1 - gain * float(found @ mic / (mic @ mic))
+    shared = _dot(found, mic)
+    gain = shared / _dot(found, found)
+    residual = 1 - gain * shared / _dot(mic, mic)
     return Match(places - 1 - best - float(_FRACTIONS[choice]), gain * mic_peak / echo_peak, residual)

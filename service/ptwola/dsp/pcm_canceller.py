@@ -19,6 +19,11 @@ class PcmCanceller(EchoCanceller):
         super().reset()
         self._size_blocks(0)
 
+    @property
+    def samples_heard(self) -> int:
+        """Since the last reset."""
+        return self._inputs.samples
+
     def takes_pcm(self, samples: int) -> bool:
         """Whether `process_pcm` can be given so many samples now. If so, `far_block` has that length."""
         if not 0 < samples < self._framer.buffer.free or self._idle_far_end.idle or not self._framer.in_step:

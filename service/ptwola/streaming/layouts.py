@@ -34,17 +34,13 @@ class Interleaved:
     def cancel(self, audio: bytes) -> bytes:
         count, cut = divmod(len(audio), self.sample_bytes)
         if self._is_s16 and not (cut or self._decoder.rest) and self.canceller.takes_pcm(count):
-            pcm = self.canceller.process_pcm(audio)
-            self._speech.advance(count)
-            return pcm
+            return self.canceller.process_pcm(audio)
         both, channels = self._decoder.read(audio), self._mic_channels
-        cleaned = self.canceller.process(both[:, channels:], both[:, :channels])
-        self._speech.advance(len(both))
-        return self._encode(cleaned)
+        return self._encode(self.canceller.process(both[:, channels:], both[:, :channels]))
 
     def reset(self) -> None:
+        self._speech.note_reset()
         self.canceller.reset()
-        self._speech.restart()
 
     def flush(self) -> bytes:
         return self._encode(self.canceller.flush())

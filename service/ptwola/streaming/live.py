@@ -59,6 +59,7 @@ class LiveCanceller:
         self._far, self._mic = Decoder(self._codec, config.far_channels), Decoder(self._codec, config.mic_channels)
         self._queue = PlayoutQueue(self._far_rate, config.sample_rate, config.far_channels)
         self._queue_lock, self._speech = threading.Lock(), SpeechLog(self._canceller)
+        self._is_s16, self._queue_limits = config.encoding == "s16le", (config.max_queue_s, config.max_queue_bytes)
         self._last_block: Bytes | NDArray[Any] = b""
         self._start_output()
 
@@ -89,7 +90,8 @@ class LiveCanceller:
         """
         config, rate = self._config, self._far_rate if sample_rate is None else _checked_rate(sample_rate)
         with self._queue_lock:
-            if type(far) is bytes and self._play_pcm(far, rate):
+            whole = self._is_s16 and not self._far.rest
+            if whole and type(far) is bytes and self._queue.add_pcm(far, rate, *self._queue_limits):
                 return
             rest, block = self._far.rest, self._read("far", far, self._far, config.far_channels)
             too_long = self._queue.seconds + len(block) / rate > config.max_queue_s + 1 / config.sample_rate
@@ -137,7 +139,8 @@ class LiveCanceller:
         with self._queue_lock:
             self._queue.drop(samples - heard)
         self._gaps.append((self._samples_in, self._samples_in + heard))
-        out = self._cancel(np.zeros((heard, self._config.mic_channels), np.float32), lost=True)
+        self._speech.note_gap(heard)
+        out = self._cancel(np.zeros((heard, self._config.mic_channels), np.float32))
         self._ready = np.concatenate([self._ready, out])
 
     def take_speech_events(self) -> list[SpeechEvent]:
@@ -153,30 +156,22 @@ class LiveCanceller:
 
     def reset(self) -> None:
         """Forget the room, and drop the output not yet returned. The queued far end stays."""
+        self._speech.note_reset()
         self._canceller.reset()
-        self._speech.restart()
         self._start_output()
-
-    def _play_pcm(self, far: bytes, rate: int) -> bool:
-        """By the queue's fast path, if it can be taken."""
-        config = self._config
-        whole = config.encoding == "s16le" and not self._far.rest
-        return whole and self._queue.add_pcm(far, rate, config.max_queue_s, config.max_queue_bytes)
 
     def _process_pcm(self, mic: bytes) -> bytes | None:
         """By the canceller's fast path, if nothing is held back here."""
         canceller, (count, cut) = self._canceller, divmod(len(mic), 2)
         held_back = cut or self._mic.rest or self._gaps or len(self._ready)
-        if held_back or self._config.encoding != "s16le" or not canceller.takes_pcm(count):
+        if held_back or not self._is_s16 or not canceller.takes_pcm(count):
             return None
         with self._queue_lock:
             self._queue.take_into(canceller.far_block)
         self._last_block = mic
         self._samples_in += count
         self._samples_out += count
-        pcm = canceller.process_pcm(mic)
-        self._speech.advance(count)
-        return pcm
+        return canceller.process_pcm(mic)
 
     def _start_output(self) -> None:
         delay = 0 if self._config.aligned else self.latency_samples
@@ -185,13 +180,11 @@ class LiveCanceller:
         self._samples_in = self._samples_out = 0
         self._gaps: deque[tuple[int, int]] = deque()
 
-    def _cancel(self, heard: Samples, *, lost: bool = False) -> Samples:
+    def _cancel(self, heard: Samples) -> Samples:
         with self._queue_lock:
             played = self._queue.take(len(heard))
         self._samples_in += len(heard)
-        out = self._canceller.process(played, heard)
-        self._speech.advance(len(heard), lost=lost)
-        return self._without_gaps(out)
+        return self._without_gaps(self._canceller.process(played, heard))
 
     def _without_gaps(self, out: Samples) -> Samples:
         first = self._samples_out

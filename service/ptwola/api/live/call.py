@@ -131,7 +131,7 @@ class Call:
         """The replies to a message that is answered on the spot; None leaves it to `_listen`."""
         if self._interruption:
             return None
-        self._heard_at = time.monotonic()
+        self._heard_at = self._shortcut.arrived_at
         try:
             return self._process_inline(message) if self._is_quick(message) else None
         except Exception as error:

@@ -14,6 +14,7 @@ from ptwola.dsp.delay.file_match import take_fingerprints
 from ptwola.dsp.delay.relocator import LONGEST_LOOK_BACK_S
 from ptwola.dsp.plan import HEADROOM_S, Plan
 from ptwola.dsp.simd.handle import handle, joined, undone
+from ptwola.dsp.simd.jit import undispatched
 from ptwola.dsp.stats import SpeechEvent
 
 _LONGEST_DELAY_S = 90
@@ -61,7 +62,7 @@ class RoomEngine:
     def run(self, buffer: SignalBuffer, frames: int, out: Samples, at: int) -> None:
         start, hop = buffer.position, self._plan.hop
         while frames:
-            done, attention = frame_loop.run(
+            done, attention = undispatched(frame_loop.run)(
                 self._far_handle, self._mics_handle, buffer.far, buffer.mic, start, frames, out, at, frame_loop.NORMAL
             )
             if not attention:

@@ -83,7 +83,7 @@ class IdleFarEnd:
 class InputWatch:
     def __init__(self, sample_rate: int) -> None:
         self._rate = sample_rate
-        self._samples = self._clipped = self._last_clipped = 0
+        self.samples = self._clipped = self._last_clipped = 0
         self._far_peak = self._mic_peak = 0.0
         self.identical = True
 
@@ -102,16 +102,17 @@ class InputWatch:
 
     def note(self, far: Samples, mic: Samples, far_peak: float, mic_peak: float) -> None:
         """For blocks that need no check."""
-        self._samples += len(mic)
-        self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
+        self.samples += len(mic)
+        if far_peak > self._far_peak or mic_peak > self._mic_peak:
+            self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
         self.identical = self.identical and far_peak == mic_peak and np.array_equal(far[:, 0], mic[:, 0])
         if _CLIPPING_RANGE[0] <= mic_peak <= _CLIPPING_RANGE[1]:
             self._clipped += int(np.count_nonzero(np.abs(mic) >= mic_peak * (1 - 1e-4))) - 1
-            self._last_clipped = self._samples
+            self._last_clipped = self.samples
 
     def warnings(self, whole_call: bool) -> list[str]:
-        ripe = self._samples >= (1 if whole_call else _WARN_AFTER_S * self._rate)
-        lately = whole_call or self._samples - self._last_clipped < _CLIPPING_HOLD_S * self._rate
+        ripe = self.samples >= (1 if whole_call else _WARN_AFTER_S * self._rate)
+        lately = whole_call or self.samples - self._last_clipped < _CLIPPING_HOLD_S * self._rate
         found = {
             "far_silent": ripe and self._far_peak < _SILENT_PEAK,
             "mic_silent": ripe and not self._mic_peak,

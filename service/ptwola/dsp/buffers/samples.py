@@ -22,35 +22,55 @@ _ROWS = types.float32[:, ::1]
 
 
 @kernel
-def _peak(block: Samples) -> float:
+def _peak(samples: Samples) -> float:
     # Magnitudes are ordered as their bits are, with NaN above infinity.
     highest = np.int32(0)
-    for channel in range(block.shape[1]):
-        for n in range(len(block)):
-            highest = max(highest, np.int32(np.float32(block[n, channel]).view(np.int32) & _MAGNITUDE_BITS))
+    for n in range(len(samples)):
+        highest = max(highest, np.int32(np.float32(samples[n]).view(np.int32) & _MAGNITUDE_BITS))
     return float(np.int32(highest).view(np.float32))
+
+
+@kernel
+def _block_peak(block: Samples) -> float:
+    highest = 0.0
+    for channel in range(block.shape[1]):
+        highest = np.maximum(highest, _peak(block[:, channel]))  # unlike `max`, it keeps a NaN
+    return highest
 
 
 @brief_entry_point(_ANY_BLOCK, _ANY_BLOCK)
 def peaks(first: Samples, second: Samples) -> tuple[float, float]:
     """Each block's largest magnitude, or NaN if it holds one."""
-    return _peak(first), _peak(second)
+    return _block_peak(first), _block_peak(second)
 
 
 @kernel
-def _copy(block: Samples, rows: Samples, start: int, limits: Reals) -> None:
-    for channel in range(len(rows)):
-        row, (peak, ceiling, heard) = rows[channel, start - 1 :], limits[channel]
-        for n in range(len(block)):
-            sample, size = block[n, channel], abs(block[n, channel])
-            heard += sample != 0
-            if size > max(ceiling, _LEAST_CEILING) and heard > _FIRST_SAMPLES:
-                sample, ceiling = row[n], max(ceiling, _LEAST_CEILING) * _CEILING_RISE
-            elif size > peak or ceiling > _OVER_PEAK * peak:
-                peak = max(peak, size)
-                ceiling = max(ceiling * _CEILING_FALL, _OVER_PEAK * peak)
-            row[n + 1] = sample
-        limits[channel, 0], limits[channel, 1], limits[channel, 2] = peak, ceiling, heard
+def _copy(samples: Samples, row: Samples, start: int, limits: Reals) -> float:
+    """Into `row` from index `start`, without the wild ones. Returns the peak with them."""
+    written, (peak, ceiling, heard) = row[start : start + len(samples)], limits
+    for n in range(len(written)):
+        written[n] = samples[n]
+    highest = _peak(written)
+    if highest <= max(ceiling, _LEAST_CEILING) and ceiling <= _OVER_PEAK * peak and heard > _FIRST_SAMPLES:
+        limits[0], limits[1] = max(peak, highest), _OVER_PEAK * max(peak, highest)
+    else:
+        _replace_wild(row[start - 1 : start + len(samples)], limits)
+    return highest
+
+
+@kernel
+def _replace_wild(row: Samples, limits: Reals) -> None:
+    """The first sample has been seen before."""
+    peak, ceiling, heard = limits
+    for n in range(1, len(row)):
+        size = abs(row[n])
+        heard += size != 0
+        if size > max(ceiling, _LEAST_CEILING) and heard > _FIRST_SAMPLES:
+            row[n], ceiling = row[n - 1], max(ceiling, _LEAST_CEILING) * _CEILING_RISE
+        elif size > peak or ceiling > _OVER_PEAK * peak:
+            peak = max(peak, size)
+            ceiling = max(ceiling * _CEILING_FALL, _OVER_PEAK * peak)
+    limits[0], limits[1], limits[2] = peak, ceiling, heard
 
 
 @brief_entry_point(_ANY_BLOCK, _ANY_BLOCK, _ROWS, _ROWS, types.intp, types.float64[:, ::1])
@@ -59,8 +79,10 @@ def append(far: Samples, mic: Samples, far_rows: Samples, mic_rows: Samples, sta
 
     The sample before stands in for a wild one. `limits` is the state for that, of the far end's channels first.
     """
-    _copy(far, far_rows, start, limits)
-    _copy(mic, mic_rows, start, limits[len(far_rows) :])
+    for channel in range(len(far_rows)):
+        _copy(far[:, channel], far_rows[channel], start, limits[channel])
+    for channel in range(len(mic_rows)):
+        _copy(mic[:, channel], mic_rows[channel], start, limits[len(far_rows) + channel])
 
 
 @kernel
@@ -91,10 +113,9 @@ def append_16_bits(
     pcm: bytes, far: Samples, mic: Samples, far_rows: Samples, mic_rows: Samples, start: int, limits: Reals
 ) -> tuple[float, float]:
     """`from_16_bits`, `append` and `peaks` in one, for mono blocks. `pcm` is the microphone, or it and the far end."""
-    channels = len(pcm) // (2 * len(mic))
-    _decode(pcm, 0, channels, mic[:, 0])
-    if channels > 1:
-        _decode(pcm, 1, channels, far[:, 0])
-    _copy(far, far_rows, start, limits)
-    _copy(mic, mic_rows, start, limits[1:])
-    return _peak(far), _peak(mic)
+    if len(pcm) > 2 * len(mic):
+        _decode(pcm, 0, 2, mic[:, 0])
+        _decode(pcm, 1, 2, far[:, 0])
+    else:
+        _decode(pcm, 0, 1, mic[:, 0])
+    return _copy(far[:, 0], far_rows[0], start, limits[0]), _copy(mic[:, 0], mic_rows[0], start, limits[1])

@@ -9,8 +9,9 @@ from ptwola.dsp.linear.kalman import Filters
 from ptwola.dsp.metrics.meters import echo_match
 from ptwola.dsp.metrics.readings import Readings
 from ptwola.dsp.simd.jit import kernel
+from ptwola.dsp.simd.math import get_pair, put_pair
 from ptwola.dsp.simd.records import Records, new_record, record_type
-from ptwola.dsp.simd.vector import IM, LANES, RE, load, splat, store, zeros
+from ptwola.dsp.simd.vector import LANES, load, splat, store, zeros
 
 # Ticks after a change at which to look. They thin out, since a room that really changed will never match.
 _LOOKS = (2, 4, 7)
@@ -92,8 +93,7 @@ def keep(kept: KeptPath, filters: Filters) -> None:
         trace = splat(0)
         for tap in range(filters.taps[group]):
             trace += load(filters.variance, (group, tap))
-            for part in (RE, IM):
-                store(kept.weights, (group, tap, part), load(filters.weights, (group, tap, part)))
+            put_pair(kept.weights[group], tap, get_pair(filters.weights[group], tap))
         store(kept.traces, group, trace)
     kept.state[0].times_kept += 1
     kept.state[0].changed_ticks = 0

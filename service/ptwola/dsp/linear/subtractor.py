@@ -16,22 +16,9 @@ from ptwola.dsp.linear.kalman import Filters, adapt, new_filters, predict
 from ptwola.dsp.linear.process_noise import add_main_noise, add_shadow_noise
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import clamp, follow, get_pair, power, put_pair
+from ptwola.dsp.simd.math import clamp, follow, get_pair, power, prefetch_pair, put_pair
 from ptwola.dsp.simd.records import Records, new_record, record_type
-from ptwola.dsp.simd.vector import (
-    IM,
-    LANES,
-    RE,
-    TINY_POWER,
-    Lanes,
-    load,
-    prefetch,
-    splat,
-    sqrt,
-    store,
-    total,
-    zeros,
-)
+from ptwola.dsp.simd.vector import LANES, TINY_POWER, Lanes, load, splat, sqrt, store, total, zeros
 
 # Rows of `powers`: this frame's power in each bin, for the stages that follow.
 MIC, LINEAR, ECHO, MAIN_ERROR, SHADOW_ERROR, MISSED, FAR, ECHO_BOUND, POWER_ROWS = range(9)
@@ -80,7 +67,7 @@ def new_subtractor(plan: Plan) -> Subtractor:
 def forget(echo: Subtractor) -> None:
     """Back to knowing nothing of the room."""
     for filters in (echo.main, echo.shadow):
-        for array in (filters.covariance, filters.variance, filters.weights, filters.update):
+        for array in (filters.covariance, filters.variance, filters.weights):
             array.fill(0)
     for array in (echo.state, echo.errors, echo.means):
         array.fill(0)
@@ -208,8 +195,7 @@ def _gather_and_predict(echo: Subtractor, far: FarTerms, group: int) -> tuple[La
     for tap in range(echo.main.taps[group]):
         x_re, x_im = read_input(far, group, tap)
         put_pair(echo.inputs, tap, (x_re, x_im))
-        prefetch(weights, (0, 2 * LANES * (len(weights) + tap) + RE))  # the next group's
-        prefetch(weights, (0, 2 * LANES * (len(weights) + tap) + IM))
+        prefetch_pair(weights, len(weights) + tap)  # the next group's
         w_re, w_im = get_pair(weights, tap)
         rr, ii, ri, ir = rr + w_re * x_re, ii + w_im * x_im, ri + w_re * x_im, ir + w_im * x_re
         far_power += echo.tuning.prior[tap] * power(x_re, x_im)

@@ -66,8 +66,11 @@ def brief_entry_point(*argument_types: Any) -> Callable[[Function], Function]:
 
 
 def undispatched(function: Function) -> Function:
-    """A brief entry point's machine code. The caller vouches for the types, whose look-up takes microseconds."""
-    return cast(Function, next(iter(cast(Any, function).overloads.values())).entry_point)
+    """An entry point's machine code, once it has any. The caller vouches for the types, whose look-up is slow."""
+    # As a plain dict, since an ordered one would hash the types.
+    for compiled in dict.values(cast(Any, function).overloads):
+        return cast(Function, compiled.entry_point)
+    return function
 
 
 class _InnerLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]

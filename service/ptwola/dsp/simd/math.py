@@ -2,7 +2,21 @@
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.simd.jit import kernel
-from ptwola.dsp.simd.vector import IM, LANES, RE, Lanes, Pair, bits_of, floor, from_bits, larger, load, smaller, store
+from ptwola.dsp.simd.vector import (
+    IM,
+    LANES,
+    RE,
+    Lanes,
+    Pair,
+    bits_of,
+    floor,
+    from_bits,
+    larger,
+    load,
+    prefetch,
+    smaller,
+    store,
+)
 
 _MANTISSA_STEPS = float(2**23)
 _EXPONENT_BIAS = 127
@@ -29,6 +43,12 @@ def get_pair(rows: Samples, row: int) -> Pair:
 def put_pair(rows: Samples, row: int, value: Pair) -> None:
     store(rows, (0, 2 * LANES * row + RE), value[0])
     store(rows, (0, 2 * LANES * row + IM), value[1])
+
+
+@kernel
+def prefetch_pair(rows: Samples, row: int) -> None:
+    prefetch(rows, (0, 2 * LANES * row + RE))
+    prefetch(rows, (0, 2 * LANES * row + IM))
 
 
 @kernel

@@ -18,7 +18,7 @@ _glibc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 def share_one_pool() -> None:
-    """Call it before any thread starts. Python's threads seldom allocate at once, so they need not wait for it."""
+    """Call it before any thread starts, the log's too. Python's threads seldom allocate at once, so none waits."""
     if _glibc:
         _glibc.mallopt(_ARENA_MAX, 1)
         _glibc.mallopt(_MMAP_THRESHOLD, _POOLED_BELOW_BYTES)

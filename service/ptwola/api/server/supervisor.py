@@ -14,6 +14,7 @@ from multiprocessing.process import BaseProcess
 from types import FrameType
 from typing import Any
 
+from ptwola.api.capacity import allocator
 from ptwola.api.monitoring.counters import SharedCounters, Table, new_table
 from ptwola.api.monitoring.logs import configure_logging, log
 from ptwola.api.server.listeners import Listeners, Sockets
@@ -27,6 +28,7 @@ _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS",
 
 def serve(settings: Settings) -> int:
     """Serve until SIGTERM or SIGINT. Returns the exit code."""
+    allocator.share_one_pool()
     configure_logging(settings.log_level)
     # For the libraries that are yet to be loaded; each worker limits the others when it has warmed up.
     os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
@@ -159,6 +161,7 @@ def _work(settings: Settings, sockets: Sockets, table: Table, index: int) -> Non
     if sys.platform != "win32":
         # Out of the terminal's reach, or one Ctrl+C would come twice: from there and from the supervisor.
         os.setsid()
+    allocator.share_one_pool()
     configure_logging(settings.log_level)
     from ptwola.api.server.worker import run_worker
 

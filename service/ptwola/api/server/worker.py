@@ -12,7 +12,6 @@ from types import FrameType
 import uvicorn
 
 from ptwola.api.app import create_app
-from ptwola.api.capacity import allocator
 from ptwola.api.monitoring.counters import SharedCounters
 from ptwola.api.monitoring.logs import capture_library_output, log
 from ptwola.api.relay.audiosocket import answer
@@ -36,7 +35,6 @@ _KEEP_ALIVE_S = 75
 def run_worker(settings: Settings, sockets: Sockets, counters: SharedCounters) -> int:
     """Serve until SIGTERM or SIGINT. Returns the exit code."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    allocator.share_one_pool()
     capture_library_output()
     if counters.own("warm_ups"):
         # A replacement leaves the connections to the other workers until it has its kernels.

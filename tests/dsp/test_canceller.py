@@ -109,6 +109,19 @@ def test_reset_forgets_and_flush_lets_the_call_go_on():
     assert near_sdr(near, again, 1.5, 3) > 100
 
 
+@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize("short_of_full", [1, 79, 200])
+def test_a_flush_hears_silence_after_the_call_and_not_what_the_buffer_held_there(preset, short_of_full):
+    def flushed(stale):
+        running = canceller(preset=preset)
+        buffer = running._framer.buffer
+        running.process(*(x[: buffer.free - short_of_full] for x in call(3)))
+        buffer.far[:, buffer.written :] = buffer.mic[:, buffer.written :] = stale
+        return running.flush()
+
+    np.testing.assert_array_equal(flushed(np.nan), flushed(0))
+
+
 @pytest.mark.parametrize("count", [0, 1, 79, 321])
 def test_clips_shorter_than_a_frame_come_back_whole(count):
     mic = noise(count, 0.1)

@@ -28,7 +28,7 @@ class Framer:
 
     def __init__(self, plan: Plan, engine: Engine) -> None:
         self._plan, self._engine = plan, engine
-        self.buffer = SignalBuffer(plan, engine.make_room())
+        self.buffer = SignalBuffer(plan, engine.make_room(), plan.fft_size + engine.wait)
         self._skip = plan.fft_size - plan.hop + engine.wait
         self._owed = 0
 
@@ -48,7 +48,8 @@ class Framer:
         frames = -(-(skip + owed) // plan.hop) if owed else 0
         out = np.empty((plan.mic_channels, frames * plan.hop), np.float32)
         if frames:
-            self._engine.preview(self.buffer.followed_by_silence(frames * plan.hop), frames, out)
+            self.buffer.silence_ahead()
+            self._engine.preview(self.buffer, frames, out)
         self._skip, self._owed = skip + owed, 0
         return out[:, skip : skip + owed].T
 

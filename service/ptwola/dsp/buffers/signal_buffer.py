@@ -1,7 +1,5 @@
 """The recent past of both signals, in one piece, so that an engine can read frames at any delay."""
 
-import copy
-
 import numpy as np
 
 from ptwola.dsp.arrays import Samples
@@ -17,7 +15,9 @@ class SignalBuffer:
     The buffer winds back only when it is exactly full, so what it holds never depends on the size of the blocks.
     """
 
-    def __init__(self, plan: Plan, history: int) -> None:
+    def __init__(self, plan: Plan, history: int, ahead: int) -> None:
+        """`ahead` is the most samples that are read past `written`."""
+        self._ahead = ahead + _OVERREAD_SAMPLES
         # Winding back copies the history, so a long one is wound back less often.
         self._room = plan.frames(history / plan.sample_rate / 2) * plan.hop
         self.limits = np.zeros((plan.far_channels + plan.mic_channels, LIMIT_VALUES))
@@ -26,7 +26,7 @@ class SignalBuffer:
         self.far, self.mic = self._blank(plan.far_channels), self._blank(plan.mic_channels)
 
     def _blank(self, channels: int) -> Samples:
-        return np.zeros((channels, self.history + self._room + _OVERREAD_SAMPLES), np.float32)
+        return np.zeros((channels, self.history + self._room + self._ahead), np.float32)
 
     def write(self, far: Samples, mic: Samples, first: int = 0) -> int:
         """Append blocks (samples, channels) from sample `first` on, without wild samples. Returns how many fitted."""
@@ -38,21 +38,20 @@ class SignalBuffer:
         self.free -= count
         return count
 
-    def followed_by_silence(self, samples: int) -> "SignalBuffer":
-        """A copy to read from."""
-        longer = copy.copy(self)
-        padding = (0, 0), (0, samples + _OVERREAD_SAMPLES)
-        longer.far, longer.mic = (np.pad(rows[:, : self.written], padding) for rows in (self.far, self.mic))
-        return longer
+    def silence_ahead(self) -> None:
+        """Have silence follow what has been written, until more is."""
+        ahead = slice(self.written, self.written + self._ahead)
+        self.far[:, ahead] = self.mic[:, ahead] = 0
 
     def wind_back(self, history: int) -> None:
         """Make room on a full buffer, keeping at least `history` samples from now on."""
         kept = slice(self._room, self.written)
-        old = self.far[:, kept], self.mic[:, kept]
+        old = *self.far[:, kept], *self.mic[:, kept]
         if history > self.history:
             self.history = history + self._room
             self.far, self.mic = self._blank(len(self.far)), self._blank(len(self.mic))
-        for new, samples in zip((self.far, self.mic), old, strict=True):
-            new[:, self.history - samples.shape[1] : self.history] = samples
+        # Row by row, numpy moves them in place.
+        for new, samples in zip((*self.far, *self.mic), old, strict=True):
+            new[self.history - len(samples) : self.history] = samples
         self.position = self.written = self.history
         self.free = self._room

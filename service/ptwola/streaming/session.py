@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import pairwise
 
 from ptwola.dsp.stats import Stats
 from ptwola.streaming.layouts import Interleaved, Tagged
@@ -19,6 +20,8 @@ class Session:
         self.finished = False
         self._layout = Tagged(options, limits or QueueLimits()) if options.layout == "tagged" else Interleaved(options)
         self._canceller = self._layout.canceller
+        self.read = self._layout.read
+        """Takes in a binary message, and returns the part of it that is for `cancel`."""
         self._tells_speech = options.speech_events
         self.mic_bytes = 0
         self._stats_period_bytes = round(options.stats_interval_ms * options.sample_rate / 1000) * self.sample_bytes
@@ -58,9 +61,20 @@ class Session:
         """The replies to one message."""
         if isinstance(message, str):
             return self._obey(message)
-        if not (audio := self._layout.read(message)):
-            return []
-        return self._cancel_with_stats(audio) if self._stats_period_bytes else self._cancel(audio)
+        return self.cancel(audio) if (audio := self.read(message)) else []
+
+    def cancel(self, audio: bytes) -> list[Message]:
+        """The replies to the audio that `read` has returned."""
+        period = self._stats_period_bytes
+        if period and len(audio) > (until_due := period - self.mic_bytes % period):
+            pieces = pairwise([0, *range(until_due, len(audio), period), len(audio)])
+            return [reply for start, stop in pieces for reply in self.cancel(audio[start:stop])]
+        cleaned = self._layout.cancel(audio)
+        self.mic_bytes += len(audio)
+        replies: list[Message] = [cleaned] if cleaned else []
+        if period and not self.mic_bytes % period:
+            replies.append(self._stats())
+        return self._speech_events() + replies if self._tells_speech else replies
 
     def finish(self) -> list[Message]:
         """The audio still owed, and the summary."""
@@ -84,25 +98,9 @@ class Session:
             case "close":
                 return self.finish()
 
-    def _cancel(self, audio: bytes) -> list[Message]:
-        cleaned = self._layout.cancel(audio)
-        self.mic_bytes += len(audio)
-        replies: list[Message] = [cleaned] if cleaned else []
-        return self._speech_events() + replies if self._tells_speech else replies
-
     def _speech_events(self) -> list[Message]:
         events = self._layout.take_speech_events() if self._tells_speech else ()
         return [text_message(event.type, time_s=event.time_s) for event in events]
-
-    def _cancel_with_stats(self, audio: bytes) -> list[Message]:
-        replies: list[Message] = []
-        while audio:
-            until_due = self._stats_period_bytes - self.mic_bytes % self._stats_period_bytes
-            replies += self._cancel(audio[:until_due])
-            if len(audio) >= until_due:
-                replies.append(self._stats())
-            audio = audio[until_due:]
-        return replies
 
     def _flush(self) -> list[Message]:
         owed = self._layout.flush()

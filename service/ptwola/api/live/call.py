@@ -131,12 +131,20 @@ class Call:
         """The replies to a message that is answered on the spot; None leaves it to `_listen`."""
         if self._interruption:
             return None
-        self._heard_at = self._shortcut.arrived_at
+        self._heard_at = arrived_at = self._shortcut.arrived_at
         try:
-            return self._process_inline(message) if self._is_quick(message) else None
+            if isinstance(message, str) or len(message) > self._inline_bytes:
+                return self._process_inline(message) if self._is_quick(message) else None
+            # Queueing a far end takes hardly longer than timing it would, so it counts as the network's work.
+            if not (audio := self._session.read(message)):
+                return []
+            started = time.thread_time()
+            replies = self._session.cancel(audio)
+            self._place.record(len(audio) / self._bytes_per_s, time.thread_time() - started, arrived_at)
         except Exception as error:
             self._interrupt(error)
             return []
+        return replies
 
     def _process_inline(self, message: Message) -> list[Message]:
         replies, audio_s, cpu_s = self._process(message)

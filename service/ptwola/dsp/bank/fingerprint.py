@@ -18,7 +18,20 @@ from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import clamp, follow, log2, power
 from ptwola.dsp.simd.matrices import Banded, Shorts, banded, multiply_banded
-from ptwola.dsp.simd.vector import LANES, TINY_POWER, dot_product, floor, load, splat, sqrt, store, total, zeros
+from ptwola.dsp.simd.vector import (
+    CACHE_LINE_BYTES,
+    LANES,
+    TINY_POWER,
+    dot_product,
+    floor,
+    load,
+    prefetch,
+    splat,
+    sqrt,
+    store,
+    total,
+    zeros,
+)
 
 BINS = 96
 SIZE = 2 * BINS + BANDS
@@ -30,6 +43,7 @@ _EMPTY_BAND = 1e-4  # of its usual power
 _SMALL_CHANGE_OCTAVES = 5.0  # the bands' changes count in full once they are larger than this together
 _CHANGE_S = 0.03
 _USUAL_S = 2.0
+_FETCH_AHEAD_ROWS = 24
 _USUAL_POWER, _RECENT_LOG = range(2)
 
 _dot = dot_product(SIZE)
@@ -146,8 +160,11 @@ def cosine(rows: Bytes | Shorts, row: int, others: Bytes, other: int) -> np.floa
 @stage
 def match_ages(prints: Fingerprints, past: Fingerprints, cosines: Samples) -> None:
     """The cosine between the newest of `prints` and each of `past`, by age."""
-    for age in range(len(cosines)):
-        cosines[age] = cosine(prints.newest_row, 0, past.rows, row_at(past, age))
+    for age in range(len(cosines) - 1, -1, -1):
+        row = row_at(past, age)
+        for n in range(0, SIZE, CACHE_LINE_BYTES):
+            prefetch(past.rows, (row + _FETCH_AHEAD_ROWS, n))
+        cosines[age] = cosine(prints.newest_row, 0, past.rows, row)
 
 
 @stage

@@ -18,6 +18,8 @@ _ABOVE_RIVAL = 1.3
 _PEAK_WIDTH_S = 0.001
 _FRACTIONS = np.linspace(-0.5, 0.5, 11)
 _SINC_REACH = 8
+_OFFSETS = np.arange(-_SINC_REACH, _SINC_REACH + 1) - _FRACTIONS[:, None]
+_INTERPOLATORS = np.sinc(_OFFSETS) * np.cos(np.pi * _OFFSETS / (2 * _SINC_REACH + 2)) ** 2
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,8 @@ def find_match(response: Reals, far: Reals, mic: Reals, sample_rate: int) -> Mat
     rival = max(matches[: max(best - width, 0)].max(initial=0), matches[best + width :].max(initial=0))
     if matches[best] < max(_LEAST_MATCH, _ABOVE_RIVAL * rival) or not _SINC_REACH <= best < places - _SINC_REACH:
         return None
-    taps = np.arange(-_SINC_REACH, _SINC_REACH + 1)
-    offsets = taps - _FRACTIONS[:, None]
-    interpolators = np.sinc(offsets) * np.cos(np.pi * offsets / (2 * _SINC_REACH + 2)) ** 2
-    choice = int((interpolators @ matches[best + taps]).argmax())
-    found = np.correlate(echo[best - _SINC_REACH : best + len(mic) + _SINC_REACH], interpolators[choice])
+    choice = int((_INTERPOLATORS @ matches[best - _SINC_REACH : best + _SINC_REACH + 1]).argmax())
+    found = np.correlate(echo[best - _SINC_REACH : best + len(mic) + _SINC_REACH], _INTERPOLATORS[choice])
     shared = _dot(found, mic)
     gain = shared / _dot(found, found)
     residual = 1 - gain * shared / _dot(mic, mic)

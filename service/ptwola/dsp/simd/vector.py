@@ -26,7 +26,7 @@ TINY_POWER = 1e-30  # keeps quotients finite, far below any signal
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _FLAGS = ("contract", "nsz")
-_CACHE_LINE_BYTES = 64
+CACHE_LINE_BYTES = 64
 _PREFETCH_DATA_FOR_READING = (0, 3, 1)
 
 
@@ -43,7 +43,7 @@ def zeros(*shape: int) -> Samples:
     """A float32 array that starts on a cache line, so that no vector straddles two. Zeros fill its last line."""
     size = math.prod(shape)
     spare = np.zeros(padded(size) + LANES, np.float32)
-    start = -spare.ctypes.data % _CACHE_LINE_BYTES // spare.itemsize
+    start = -spare.ctypes.data % CACHE_LINE_BYTES // spare.itemsize
     return spare[start : start + size].reshape(shape)
 
 
@@ -244,7 +244,7 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
         builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
         return context.get_dummy_value()
 
-    return (types.none(array, index), emit) if _is_block(array, types.float32) else None
+    return (types.none(array, index), emit) if _is_block(array, types.float32, types.int8) else None
 
 
 prefetch: Any = intrinsic(_prefetch)

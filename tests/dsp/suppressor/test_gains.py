@@ -52,3 +52,13 @@ def test_a_gated_microphone_that_opens_on_an_echo_keeps_its_background():
     call.hear(0.5, level=0)
     call.hear(2)
     np.testing.assert_allclose(call.gains.background, BACKGROUND, rtol=0.01)
+
+
+def test_comfort_noise_goes_on_at_once_after_a_short_mute():
+    call = Call()
+    call.hear(1)
+    before = call.gains.fill.copy()
+    call.hear(0.03, level=0)
+    call.hear(0.1)
+    assert before.any()
+    np.testing.assert_allclose(call.gains.fill, before, rtol=0.05)

@@ -65,7 +65,7 @@ class Gains(NamedTuple):
     noise_table: Samples
     decision: Samples  # (DECISION_ROWS, BANDS): what the gains are chosen from
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
-    has_background: Integers  # (1,): 1 once the background has had a first value
+    longest_heard_s: Reals  # (1,): without a mute
     bands: Samples  # (2, BANDS): scratch
     gains: Samples  # (width,)
     fill: Samples  # (width,): the comfort noise's amplitude
@@ -105,7 +105,7 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
         *_tables(plan.fft_size, plan.sample_rate),
         decision=zeros(DECISION_ROWS, BANDS),
         background=zeros(BANDS),
-        has_background=np.zeros(1, np.int64),
+        longest_heard_s=np.zeros(1),
         bands=zeros(2, BANDS),
         gains=aligned(np.ones(width)),
         fill=zeros(width),
@@ -144,7 +144,9 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     decision, share = gains.decision, gains.decision[WHOLE, SHARE] * gains.suppressing
     heard_s = decision[WHOLE, HEARD_S]
     opened = 1.0 if heard_s > gains.closed_s[0] else 0.0
-    near, settled = decision[WHOLE, NEAR], min(heard_s / _FIRST_PAUSE_S, 1) ** 4
+    # The background outlasts a mute: a noise gate reopens on an echo, and comfort noise would imitate that.
+    known_s = gains.longest_heard_s[0] = max(heard_s, gains.longest_heard_s[0])
+    near, settled = decision[WHOLE, NEAR], min(known_s / _FIRST_PAUSE_S, 1) ** 4
     # Near speech hides the holes in the background, and noise would only blur it.
     comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - near)
     echo = gains.recent_echo[0] = max(decision[WHOLE, ECHO], gains.echo_hold * gains.recent_echo[0])
@@ -165,12 +167,10 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
         if heard_s >= SETTLE_S:
             risen = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)
             background = smaller(risen, level)
-        elif not gains.has_background[0]:
-            # Only at first: a microphone with a noise gate reopens on an echo, and comfort noise would imitate that.
+        elif known_s < SETTLE_S:
             background = level
         store(gains.background, band, background)
         store(gains.bands, (1, band), comfort * (1 - gain) * (1 - gain) * background)
-    gains.has_background[0] |= heard_s >= SETTLE_S
     if gains.active[0]:
         multiply_banded(gains.spread, gains.bands[0], gains.gains)
         multiply_banded(gains.noise_spread, gains.bands[1], gains.fill)

@@ -1,5 +1,8 @@
 import pytest
 
+from ptwola.dsp.simd.handle import handle
+from ptwola.dsp.simd.jit import uncached_entry_point
+from ptwola.dsp.suppressor.near_speech import follow_speech, is_sounding, new_near_speech
 from tests.dsp import hard_calls
 from tests.dsp.scenes import RATE, canceller, only, stream
 from tests.signals import call, talk
@@ -20,3 +23,18 @@ def test_a_barge_in_is_announced_within_300_ms_and_so_is_its_end():
 @pytest.mark.parametrize("make", [hard_calls.second_loudspeaker, hard_calls.very_late_echo, lambda: call(8)])
 def test_echo_is_never_announced(make):
     assert stream(*make())[1].take_speech_events() == []
+
+
+@uncached_entry_point
+def sounds_after(near, probability, steps):
+    for _ in range(steps):
+        follow_speech(near, probability)
+    return is_sounding(near)
+
+
+@pytest.mark.parametrize(("pause_steps", "is_the_talkers"), [(60, True), (300, False)])
+def test_a_sound_too_short_for_a_turn_is_the_talkers_only_soon_after_one(pause_steps, is_the_talkers):
+    near = handle(new_near_speech(0.01))
+    assert sounds_after(near, 1.0, 50)
+    assert not sounds_after(near, 0.0, pause_steps)
+    assert sounds_after(near, 0.9, 4) == is_the_talkers

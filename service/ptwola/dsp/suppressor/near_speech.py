@@ -9,9 +9,11 @@ _LIKELY = 0.5
 _EVIDENCE_S = 0.08  # of certain speech, or longer of less certain
 _HANGOVER_S = 0.4
 _RING_OUT_S = 0.15
+_AFTERTHOUGHT_S = 2.0  # so soon after speech, a sound is the talker's even if it is too short to start a turn
 
 # `evidence_s` is for a start, `pause_s` for a stop. `since_s` is how long ago the change that they may show was.
-_STATE = record_type(numbers="evidence_s pause_s since_s", flags="speaking")
+# `quiet_s` is the time since the talker's last sound.
+_STATE = record_type(numbers="evidence_s pause_s since_s quiet_s", flags="speaking")
 
 
 class NearSpeech(NamedTuple):
@@ -20,7 +22,7 @@ class NearSpeech(NamedTuple):
 
 
 def new_near_speech(step_s: float) -> NearSpeech:
-    return NearSpeech(new_record(_STATE), step_s)
+    return NearSpeech(new_record(_STATE, quiet_s=_AFTERTHOUGHT_S), step_s)
 
 
 @kernel
@@ -34,10 +36,12 @@ def follow_speech(near: NearSpeech, probability: float) -> bool:
         state.evidence_s = max(state.evidence_s + near.step_s * (probability - _LIKELY) / (1 - _LIKELY), 0.0)
         state.since_s = state.since_s + near.step_s if state.evidence_s else 0.0
         state.speaking, state.pause_s = state.evidence_s >= _EVIDENCE_S, 0.0
+    heard = probability > _LIKELY and (state.speaking or state.quiet_s < _AFTERTHOUGHT_S)
+    state.quiet_s = 0.0 if heard else state.quiet_s + near.step_s
     return bool(state.speaking != was_speaking)
 
 
 @kernel
 def is_sounding(near: NearSpeech) -> bool:
     """Speaking, and not in a pause between words."""
-    return bool(near.state[0].speaking and near.state[0].pause_s < _RING_OUT_S)
+    return bool(near.state[0].quiet_s < _RING_OUT_S)

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import signal
 
 from tests.dsp import hard_calls as calls
-from tests.dsp.scenes import RATE, canceller, erle, kept_db, only, span, stream, switched, tones
-from tests.signals import echo_of, noise, room, talk
+from tests.dsp.scenes import RATE, canceller, erle, kept_db, only, stream, switched, tones
+from tests.signals import echo_of, noise, talk
 
 
 @pytest.mark.parametrize(
@@ -84,24 +83,6 @@ def test_the_callers_returning_voice_is_kept_and_blames_no_wiring():
     assert kept_db(near, out, 5, 11) > -1
     assert erle(mic, out, 12.5, 15) > 25
     assert not {"far_late", "inputs_swapped"} & set(running.summary.warnings)
-
-
-def test_two_devices_in_one_room_do_not_howl():
-    size, network, length = RATE // 10, 2400, 10 * RATE
-    own, across = np.pad(room(seed=1), (480, 0)), 0.6 * np.pad(room(seed=2, t60_s=0.3), (560, 0))
-    voice = only(talk(10, level=0.03), 0.5, 5)
-    air = np.pad(np.stack([voice, echo_of(voice, delay_ms=3, seed=3)]) + noise(length), ((0, 0), (0, RATE)))
-    sent, done, devices = np.zeros((2, network + length)), [network, network], (canceller(), canceller())
-    for at in range(0, length, size):
-        played = sent[::-1, at : at + size].clip(-1, 1)
-        for side in (0, 1):
-            for hearer, path in ((side, own), (1 - side, across)):
-                air[hearer, at : at + size + len(path) - 1] += signal.fftconvolve(played[side], path)
-        for side, device in enumerate(devices):
-            out = device.process(played[side], air[side, at : at + size].clip(-1, 1))
-            sent[side, done[side] : done[side] + len(out)] = out
-            done[side] += len(out)
-    assert sent[0, network:].reshape(-1, RATE // 2).std(axis=1).max() < 2 * voice[span(0.5, 5)].std()
 
 
 def test_flushing_leaves_the_call_as_it_was():

@@ -17,7 +17,7 @@ from ptwola.dsp.simd.records import Records, new_record, record_type
 from ptwola.dsp.simd.vector import LANES, TINY_POWER, load, zeros
 
 # Rows of `scores`, by the age of the microphone's step. The last is weighted by the far end's power.
-_NOW, _QUICK, _WEIGHTED = range(3)
+NOW, _QUICK, _WEIGHTED = range(3)
 _MEMORY_S = 20.0
 _CLEAR_MATCH = 0.2
 _MOST_OF_FAR_END = 0.15
@@ -46,12 +46,12 @@ def watch_wiring(wiring: Wiring, match: SpectralMatch, far: FarHistory) -> None:
     if far.activity.state[0].idle_s:
         state.lead, state.mic_leads = state.lead * (1 - match.quick_step), False
         return
-    match_ages(far.prints, match.prints, scores[_NOW])
+    match_ages(far.prints, match.prints, scores[NOW])
     level, step = audible_power(far, far.prints.band_rows[far.prints.newest[0]]), min(wiring.step_s / _MEMORY_S, 1)
     state.far_power += step * (level + TINY_POWER - state.far_power)
     for age in range(0, scores.shape[1], LANES):
-        follow(scores, (_QUICK, age), load(scores, (_NOW, age)), match.quick_step)
-        follow(scores, (_WEIGHTED, age), load(scores, (_NOW, age)), step * level / state.far_power)
+        follow(scores, (_QUICK, age), load(scores, (NOW, age)), match.quick_step)
+        follow(scores, (_WEIGHTED, age), load(scores, (NOW, age)), step * level / state.far_power)
     age, peak, _ = find_peak(scores[_QUICK])
     state.lead = peak if age else 0
     state.mic_leads = state.lead > max(_CLEAR_MATCH, match.state[0].quick_peak)

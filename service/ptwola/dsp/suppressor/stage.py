@@ -80,8 +80,8 @@ def listen(
     infer(s.network, features.values)
     live = features.state[0].heard_s > 0
     detect_echo(s.detector, controls, activity, aligned_idle_s, s.network.verdicts[ECHO_PRESENT], live)
-    # A file cannot howl.
-    guard(s.howl, delay.match, far, 0.0 if len(s.lookahead.frames) else delay.wiring.state[0].returned_s)
+    if not len(s.lookahead.frames):  # a file cannot howl
+        guard(s.howl, delay.match, far, delay.wiring)
 
 
 @stage

@@ -94,3 +94,26 @@ def test_a_few_calls_that_other_programs_make_late_keep_nobody_out(start):
             return len(await fill(service, calls, most=10))
 
     assert asyncio.run(admitted()) == 10
+
+
+def test_the_network_work_of_a_flood_of_untimed_messages_is_not_charged_to_the_other_calls(start):
+    service = start()
+
+    def work_for_100_ms():
+        started = time.thread_time()
+        while time.thread_time() - started < 0.1:
+            pass
+
+    async def load():
+        async with AsyncExitStack() as calls:
+            flooder, *others = await fill(service, calls, most=11)
+            for place in others:
+                place.record(1, 0.01, time.monotonic())
+            for _ in range(10_000):
+                flooder.record_untimed()
+            asyncio.get_running_loop().call_later(0.01, work_for_100_ms)
+            await measure(service)
+            return service.counters.own("load")
+
+    # Ten calls of 1% each, and the flooder as a call that starts.
+    assert asyncio.run(load()) == pytest.approx(0.12, abs=0.01)

@@ -122,3 +122,7 @@ class Place:
         was read from its socket, by `time.monotonic`.
         """
         self._entries.append((self._load, audio_s, cpu_s, arrived_at, time.monotonic(), in_thread))
+
+    def record_untimed(self) -> None:
+        """Note a message whose work counts as the network's. Otherwise the other calls would be charged for it."""
+        self._load.new_messages += 1

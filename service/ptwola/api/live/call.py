@@ -135,8 +135,9 @@ class Call:
         try:
             if isinstance(message, str) or len(message) > self._inline_bytes:
                 return self._process_inline(message) if self._is_quick(message) else None
-            # Queueing a far end takes hardly longer than timing it would, so it counts as the network's work.
             if not (audio := self._session.read(message)):
+                # Queueing a far end takes hardly longer than timing it would.
+                self._place.record_untimed()
                 return []
             started = time.thread_time()
             replies = self._session.cancel(audio)

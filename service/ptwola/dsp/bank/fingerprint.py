@@ -43,7 +43,7 @@ _EMPTY_BAND = 1e-4  # of its usual power
 _SMALL_CHANGE_OCTAVES = 5.0  # the bands' changes count in full once they are larger than this together
 _CHANGE_S = 0.03
 _USUAL_S = 2.0
-_FETCH_AHEAD_ROWS = 24
+_FETCH_AHEAD_ROWS = 24  # among many calls, the rows come from main memory
 _USUAL_POWER, _RECENT_LOG = range(2)
 
 _dot = dot_product(SIZE)

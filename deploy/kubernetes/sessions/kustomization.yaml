@@ -16,4 +16,4 @@ patches:
               name: ptwola_sessions_active
             target:
               type: AverageValue
-              averageValue: "36"
+              averageValue: "52"

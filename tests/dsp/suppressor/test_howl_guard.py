@@ -8,11 +8,10 @@ from tests.signals import echo_of, noise, room, talk
 BLOCK, NETWORK = RATE // 10, 2400
 
 
-def sent_by_the_first_of_two_devices(voice):
-    """They are in one room, and call each other. Each microphone has a noise of its own."""
-    length = len(voice)
-    own, across = np.pad(room(seed=1), (480, 0)), 0.9 * np.pad(room(seed=2, t60_s=0.3), (560, 0))
-    mics = voice + noise(length, seed=1), echo_of(voice, delay_ms=3, seed=3, t60_s=0.6) + noise(length, seed=2)
+def loudest_sent_by_two_devices(mics, coupling):
+    """They are in one room, and call each other. Returns the level of the first one's loudest half second."""
+    length = len(mics[0])
+    own, across = np.pad(room(seed=1), (480, 0)), coupling * np.pad(room(seed=2, t60_s=0.3), (560, 0))
     air = np.pad(mics, ((0, 0), (0, RATE)))
     sent, done, devices = np.zeros((2, NETWORK + length)), [NETWORK, NETWORK], (canceller(), canceller())
     for at in range(0, length, BLOCK):
@@ -24,14 +23,20 @@ def sent_by_the_first_of_two_devices(voice):
             out = device.process(played[side], air[side, at : at + BLOCK].clip(-1, 1))
             sent[side, done[side] : done[side] + len(out)] = out
             done[side] += len(out)
-    return sent[0, NETWORK:]
+    return sent[0, NETWORK:].reshape(-1, RATE // 2).std(axis=1).max()
+
+
+def test_two_devices_in_one_room_do_not_howl():
+    voice = only(talk(10, level=0.03), 0.5, 5)
+    mics = np.stack([voice, echo_of(voice, delay_ms=3, seed=3)]) + noise(len(voice))
+    assert loudest_sent_by_two_devices(mics, 0.6) < 2 * voice[span(0.5, 5)].std()
 
 
 @pytest.mark.parametrize("seed", [0, 3, 5])
-def test_two_devices_in_one_room_do_not_howl(seed):
+def test_nor_do_they_in_a_live_room_where_each_microphone_has_a_noise_of_its_own(seed):
     voice = only(talk(10, level=0.03, seed=seed), 0.5, 5)
-    half_seconds = sent_by_the_first_of_two_devices(voice).reshape(-1, RATE // 2)
-    assert half_seconds.std(axis=1).max() < 2.5 * voice[span(0.5, 5)].std()
+    mics = voice + noise(len(voice), seed=1), echo_of(voice, delay_ms=3, seed=3, t60_s=0.6) + noise(len(voice), seed=2)
+    assert loudest_sent_by_two_devices(mics, 0.9) < 2.5 * voice[span(0.5, 5)].std()
 
 
 def test_a_talker_who_repeats_a_phrase_is_not_taken_for_a_loop():

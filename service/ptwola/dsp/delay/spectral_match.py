@@ -20,7 +20,7 @@ NOW, FAST, QUICK, SLOW = range(4)
 _FAST_S, _QUICK_S, _SLOW_S = 0.035, 0.15, 1.5
 _QUIET = 0.02  # of the usual power; pauses leave the slow mean as it is
 _USUAL_S = 2.0
-_SAME_LAG_STEPS = 2
+SAME_LAG_STEPS = 2
 _OWN_PAST_S = 1.1
 _KEEP_NORMAL = 1e-15  # means that decay to denormal numbers are slow on some CPUs
 
@@ -83,7 +83,7 @@ def match_far_end(match: SpectralMatch, far: FarHistory, spectrum: Samples) -> N
         scores[FAST, quick_lag] + 2 * scores[QUICK, quick_lag],
     )
     state.quick_lag = fast_lag if fast_sum > quick_sum else quick_lag
-    state.steady_s = state.steady_s + match.step_s if abs(state.quick_lag - last_lag) <= _SAME_LAG_STEPS else 0
+    state.steady_s = state.steady_s + match.step_s if abs(state.quick_lag - last_lag) <= SAME_LAG_STEPS else 0
 
 
 @stage

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.far_history import FarHistory, audible_power
 from ptwola.dsp.bank.fingerprint import match_ages
-from ptwola.dsp.delay.spectral_match import SpectralMatch, find_peak
+from ptwola.dsp.delay.spectral_match import SAME_LAG_STEPS, SpectralMatch, find_peak
 from ptwola.dsp.delay.wiring import NOW, Wiring
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import follow
@@ -20,7 +20,6 @@ from ptwola.dsp.simd.vector import LANES, highest, larger, load, zeros
 # The far end holds the near talker once its mean match with the microphone's past has peaked at one lag for so long.
 _RETURN_MATCH, _RETURNED_S = 0.06, 0.2
 _RETURN_MEAN_S, _RETURN_MEMORY_S = 1.0, 20.0
-_SAME_LAG_STEPS = 2
 # A call's two directions take about as long, so a loop is longer than that lag by no more than a playback's delay.
 _LONGEST_PLAYBACK_S = 0.3
 _SHORTEST_LOOP_S = 0.1  # a vowel matches itself for this long
@@ -72,8 +71,8 @@ def _follow_return(howl: HowlGuard, wiring: Wiring) -> None:
         follow(howl.scores, (_RETURN, age), load(wiring.scores, (NOW, age)), min(howl.step_s / _RETURN_MEAN_S, 1))
     state, (age, peak, _) = howl.state[0], find_peak(howl.scores[_RETURN])
     state.returned_s *= 1 - min(howl.step_s / _RETURN_MEMORY_S, 1)
-    if peak > _RETURN_MATCH and age > _SAME_LAG_STEPS:
-        steady = abs(age - state.return_age) <= _SAME_LAG_STEPS or state.returned_s > _RETURNED_S
+    if peak > _RETURN_MATCH and age > SAME_LAG_STEPS:
+        steady = abs(age - state.return_age) <= SAME_LAG_STEPS or state.returned_s > _RETURNED_S
         state.returned_s, state.return_age = steady * state.returned_s + howl.step_s, age
 
 

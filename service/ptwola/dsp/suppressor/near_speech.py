@@ -11,9 +11,9 @@ _HANGOVER_S = 0.4
 _RING_OUT_S = 0.15
 _AFTERTHOUGHT_S = 2.0  # so soon after speech, a sound is the talker's even if it is too short to start a turn
 
-# `evidence_s` is for a start, `pause_s` for a stop. `since_s` is how long ago the change that they may show was.
-# `quiet_s` is the time since the talker's last sound.
-_STATE = record_type(numbers="evidence_s pause_s since_s quiet_s", flags="speaking")
+# `evidence_s` is for a start, and `quiet_s`, the time since the talker's last sound, for a stop. `since_s` is how long
+# ago the change that they may show was.
+_STATE = record_type(numbers="evidence_s quiet_s since_s", flags="speaking")
 
 
 class NearSpeech(NamedTuple):
@@ -29,19 +29,18 @@ def new_near_speech(step_s: float) -> NearSpeech:
 def follow_speech(near: NearSpeech, probability: float) -> bool:
     """Returns whether `speaking` has changed."""
     state, was_speaking = near.state[0], near.state[0].speaking
-    if was_speaking:
-        state.since_s = state.pause_s = 0.0 if probability > _LIKELY else state.pause_s + near.step_s
-        state.speaking, state.evidence_s = state.pause_s < _HANGOVER_S, 0.0
-    else:
+    if not was_speaking:
         state.evidence_s = max(state.evidence_s + near.step_s * (probability - _LIKELY) / (1 - _LIKELY), 0.0)
         state.since_s = state.since_s + near.step_s if state.evidence_s else 0.0
-        state.speaking, state.pause_s = state.evidence_s >= _EVIDENCE_S, 0.0
+        state.speaking = state.evidence_s >= _EVIDENCE_S
     heard = probability > _LIKELY and (state.speaking or state.quiet_s < _AFTERTHOUGHT_S)
     state.quiet_s = 0.0 if heard else state.quiet_s + near.step_s
+    if was_speaking:
+        state.speaking, state.since_s, state.evidence_s = state.quiet_s < _HANGOVER_S, state.quiet_s, 0.0
     return bool(state.speaking != was_speaking)
 
 
 @kernel
 def is_sounding(near: NearSpeech) -> bool:
-    """Speaking, and not in a pause between words."""
+    """Whether the talker's last sound may still be in the room."""
     return bool(near.state[0].quiet_s < _RING_OUT_S)

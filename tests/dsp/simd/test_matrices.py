@@ -4,6 +4,7 @@ import pytest
 
 from ptwola.dsp.bank.bands import band_weights
 from ptwola.dsp.simd import matrices
+from ptwola.dsp.simd.integers import LARGEST_INPUT
 from ptwola.dsp.simd.vector import aligned, zeros
 
 
@@ -35,3 +36,12 @@ def test_integer_products_keep_their_precision_at_any_level_and_do_not_overflow(
     integers, units = matrices.in_8_bits(matrix)
     np.testing.assert_allclose(integers * units, matrix, atol=0.5 / 127)
     np.testing.assert_allclose(out[:40], vector @ (integers * units), atol=3e-4 * level, rtol=0)
+
+
+def test_integer_products_are_right_for_inputs_of_every_size():
+    """With VNNI an input is split into two bytes, and the lower carries into the upper."""
+    matrix, out = matrices.dense(np.eye(32)), zeros(1, 32)
+    for steps in np.arange(-LARGEST_INPUT, LARGEST_INPUT).reshape(-1, 16):
+        vector = aligned([np.r_[steps, LARGEST_INPUT]])
+        multiply_dense(matrix, vector, np.zeros(32, np.int16), out)
+        assert np.abs(out - vector).max() < 0.2

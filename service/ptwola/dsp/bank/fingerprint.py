@@ -15,23 +15,11 @@ from ptwola.dsp.arrays import Bytes, Integers, Samples
 from ptwola.dsp.bank.bands import BANDS, band_weights, pooling
 from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.plan import Plan
+from ptwola.dsp.simd.integers import dot_products
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import clamp, follow, log2, power
-from ptwola.dsp.simd.matrices import Banded, Shorts, banded, multiply_banded
-from ptwola.dsp.simd.vector import (
-    CACHE_LINE_BYTES,
-    LANES,
-    TINY_POWER,
-    dot_product,
-    floor,
-    load,
-    prefetch,
-    splat,
-    sqrt,
-    store,
-    total,
-    zeros,
-)
+from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
+from ptwola.dsp.simd.vector import LANES, TINY_POWER, Lanes, floor, load, splat, sqrt, store, total, zeros
 
 BINS = 96
 SIZE = 2 * BINS + BANDS
@@ -43,10 +31,9 @@ _EMPTY_BAND = 1e-4  # of its usual power
 _SMALL_CHANGE_OCTAVES = 5.0  # the bands' changes count in full once they are larger than this together
 _CHANGE_S = 0.03
 _USUAL_S = 2.0
-_FETCH_AHEAD_ROWS = 24  # among many calls, the rows come from main memory
 _USUAL_POWER, _RECENT_LOG = range(2)
 
-_dot = dot_product(SIZE)
+_dot_products = dot_products(SIZE)
 
 
 class Fingerprints(NamedTuple):
@@ -55,7 +42,6 @@ class Fingerprints(NamedTuple):
     rows: Bytes  # (steps, SIZE): a ring
     band_rows: Samples  # (steps, BANDS): the band powers of the same steps
     newest: Integers  # (1,)
-    newest_row: Shorts  # (1, SIZE): widened once, and not for each lag
     pooling: Banded
     bin_pooling: Banded  # from the fingerprint's bins to their mean in each band
     whitened: Samples  # (2, 2, BINS): the last two steps' spectra, of which `newest` tells the older
@@ -76,13 +62,12 @@ def _bin_pooling(fft_size: int, sample_rate: int, first_bin: int) -> Banded:
 
 
 def new_fingerprints(plan: Plan, stride: int, steps: int) -> Fingerprints:
-    """`steps` must be even."""
+    """`steps` must fill whole vectors."""
     width, first_bin = spectrum_width(plan.fft_size), max(1, _LOWEST_HZ * plan.fft_size // plan.sample_rate)
     return Fingerprints(
         rows=np.zeros((steps, SIZE), np.int8),
         band_rows=zeros(steps, BANDS),
         newest=np.zeros(1, np.int64),
-        newest_row=zeros(1, SIZE // 2).view(np.int16),
         pooling=pooling(plan.fft_size, plan.sample_rate),
         bin_pooling=_bin_pooling(plan.fft_size, plan.sample_rate, first_bin),
         whitened=zeros(2, 2, BINS),
@@ -114,7 +99,6 @@ def add_fingerprint(prints: Fingerprints, spectrum: Samples) -> None:
     for n in range(0, SIZE, LANES):
         value = load(prints.values, n) * (turns if n < 2 * BINS else changes)
         store(prints.rows, (row, n), clamp(floor(value + 0.5), -127, 127))
-        store(prints.newest_row, (0, n), load(prints.rows, (row, n)))
 
 
 @kernel
@@ -153,18 +137,16 @@ def _measure_changes(prints: Fingerprints, row: int) -> float:
 
 
 @kernel
-def cosine(rows: Bytes | Shorts, row: int, others: Bytes, other: int) -> np.float32:
-    return np.float32(_dot(rows, row, others, other)) * np.float32(1 / UNIT**2)
+def cosines(rows: Bytes, row: int, ring: Bytes, last: int) -> Lanes:
+    """Between `rows[row]`, and `ring[last]` and each of the 15 before it."""
+    return _dot_products(rows, row, ring, last) * (1 / UNIT**2)
 
 
 @stage
-def match_ages(prints: Fingerprints, past: Fingerprints, cosines: Samples) -> None:
+def match_ages(prints: Fingerprints, past: Fingerprints, out: Samples) -> None:
     """The cosine between the newest of `prints` and each of `past`, by age."""
-    for age in range(len(cosines) - 1, -1, -1):
-        row = row_at(past, age)
-        for n in range(0, SIZE, CACHE_LINE_BYTES):
-            prefetch(past.rows, (row + _FETCH_AHEAD_ROWS, n))
-        cosines[age] = cosine(prints.newest_row, 0, past.rows, row)
+    for age in range(0, len(out), LANES):
+        store(out, age, cosines(prints.rows, prints.newest[0], past.rows, row_at(past, age)))
 
 
 @stage

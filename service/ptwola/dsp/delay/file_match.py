@@ -2,9 +2,9 @@
 
 from ptwola.dsp.arrays import Bytes, Integers, Samples
 from ptwola.dsp.bank.far_history import FarHistory, audible_power, remember_far
-from ptwola.dsp.bank.fingerprint import SIZE, cosine
+from ptwola.dsp.bank.fingerprint import SIZE, cosines
 from ptwola.dsp.simd.jit import entry_point
-from ptwola.dsp.simd.vector import LANES, load, store
+from ptwola.dsp.simd.vector import LANES, lane, load, store
 
 
 @entry_point
@@ -27,5 +27,8 @@ def add_matches(mic: Bytes, far: Bytes, steps: Integers, shift: int, sums: Sampl
     for block in range(len(steps)):
         for index in range(steps.shape[1]):
             step = steps[block, index]
-            for lag in range(max(step + shift + 1 - len(far), 0), min(step + shift + 1, sums.shape[1])):
-                sums[block, lag] += cosine(mic, step, far, step + shift - lag)
+            stop = min(step + shift + 1, sums.shape[1])
+            for first in range(max(step + shift + 1 - len(far), 0), stop, LANES):
+                found = cosines(mic, step, far, step + shift - first)
+                for lag in range(first, min(first + LANES, stop)):
+                    sums[block, lag] += lane(found, lag - first)

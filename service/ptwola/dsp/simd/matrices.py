@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptwola.dsp.arrays import Bytes, Integers, Reals, Samples
+from ptwola.dsp.simd.integers import INPUTS_PER_PRODUCT, LARGEST_INPUT, WEIGHT_OFFSET, put_inputs, tile_products
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.vector import (
     LANES,
@@ -18,12 +19,12 @@ from ptwola.dsp.simd.vector import (
     load,
     splat,
     store,
-    tile_products,
+    total,
     zeros,
 )
 
 Shorts = NDArray[np.int16]
-_LARGEST_BYTE, _LARGEST_SHORT = 127, 32767
+_LARGEST_BYTE = 127
 _INPUTS_AT_ONCE = 4
 
 
@@ -60,7 +61,7 @@ def multiply_banded(matrix: Banded, vector: Samples, out: Samples) -> None:
 
 
 class Dense(NamedTuple):
-    """A full matrix in 8-bit integers, which stays in a core's own cache. One instruction multiplies 16 or 32."""
+    """A full matrix in 8-bit integers, which stays in a core's own cache."""
 
     tiles: Bytes  # (outputs / 32, inputs / 16, 2, 16 × 16), each as `tile_products` reads it
     units: Samples  # (outputs,): the weight that a 1 stands for
@@ -75,7 +76,8 @@ def in_8_bits(matrix: Reals) -> tuple[Bytes, Reals]:
 def dense(matrix: Reals) -> Dense:
     inputs, outputs = matrix.shape
     integers, units = in_8_bits(np.pad(matrix, ((0, -inputs % LANES), (0, -outputs % (2 * LANES)))))
-    tiled = integers.reshape(-1, LANES // 2, 2, len(units) // (2 * LANES), 2, LANES).transpose(3, 0, 4, 1, 5, 2)
+    shape = -1, LANES // INPUTS_PER_PRODUCT, INPUTS_PER_PRODUCT, len(units) // (2 * LANES), 2, LANES
+    tiled = (integers.view(np.uint8) + WEIGHT_OFFSET).view(np.int8).reshape(shape).transpose(3, 0, 4, 1, 5, 2)
     tiles = zeros(tiled.size // 4).view(np.int8)
     tiles[:] = tiled.ravel()
     return Dense(constant(tiles.reshape(*tiled.shape[:3], -1)), constant(aligned(units)))
@@ -87,11 +89,13 @@ def multiply_dense(matrix: Dense, vector: Samples, scratch: Shorts, out: Samples
     peak, inputs = splat(TINY_POWER), LANES * matrix.tiles.shape[1]
     for n in range(0, inputs, LANES):
         peak = larger(larger(load(vector, (0, n)), -load(vector, (0, n))), peak)
-    unit = highest(peak) / _LARGEST_SHORT
+    unit, sums = highest(peak) / LARGEST_INPUT, splat(0)
     for n in range(0, inputs, LANES):
-        store(scratch, n, floor(load(vector, (0, n)) * (1 / unit) + 0.5))
+        rounded = floor(load(vector, (0, n)) * (1 / unit) + 0.5)
+        put_inputs(scratch, n, rounded)
+        sums += rounded
     for block in range(len(matrix.tiles)):
-        low = high = splat(0)
+        low = high = splat(-WEIGHT_OFFSET * total(sums))
         for n in range(0, inputs, LANES):
             low += tile_products(matrix.tiles, (block, 0, 0, 2 * LANES * n), scratch, n)
             high += tile_products(matrix.tiles, (block, 0, 0, LANES * (2 * n + LANES)), scratch, n)

@@ -6,7 +6,7 @@ maps one to an AVX-512 register, two AVX2 registers or four NEON registers. A pl
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +24,7 @@ LANES = 16
 RE, IM = 0, LANES  # where the two parts start in a row of 16 complex values
 TINY_POWER = 1e-30  # keeps quotients finite, far below any signal
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _FLAGS = ("contract", "nsz")
 CACHE_LINE_BYTES = 64
 _PREFETCH_DATA_FOR_READING = (0, 3, 1)
@@ -70,7 +70,7 @@ def as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if kind == lanes_type:
         return value
     first = builder.insert_element(VECTOR(None), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTEGERS(None))
+    return builder.shuffle_vector(first, first, INTEGERS(None))
 
 
 def _call(builder: Any, name: str, *arguments: Any, returns: Any = VECTOR, flags: tuple[str, ...] = ()) -> Any:
@@ -133,11 +133,11 @@ larger = _function(2, lambda builder, a, b: _pick(builder, ">", a, b))
 smaller = _function(2, lambda builder, a, b: _pick(builder, "<", a, b))
 where_positive = _function(3, lambda builder, a, b, c: builder.select(builder.fcmp_ordered(">", a, VECTOR(None)), b, c))
 # The bits of a float read as an integer, and back: the raw material of fast logarithms and powers.
-bits_of = _function(1, lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS), VECTOR))
-from_bits = _function(1, lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), VECTOR))
+bits_of = _function(1, lambda builder, a: builder.sitofp(builder.bitcast(a, INTEGERS), VECTOR))
+from_bits = _function(1, lambda builder, a: builder.bitcast(builder.fptosi(a, INTEGERS), VECTOR))
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any, pointee: Any = VECTOR) -> Any:
+def address(context: Any, builder: Any, kinds: Any, values: Any, pointee: Any = VECTOR) -> Any:
     """Of `array[index]`, where those are the first two of `values`."""
     array_type, index_type = kinds[:2]
     if isinstance(index_type, types.BaseTuple):
@@ -153,7 +153,7 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any, pointee: Any =
     return builder.bitcast(builder.gep(array.data, [offset]), pointee.as_pointer())
 
 
-def _is_block(array: Any, *dtypes: Any) -> bool:
+def is_block(array: Any, *dtypes: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype in dtypes and array.layout == "C"
 
 
@@ -166,10 +166,10 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _vector_of(context, array)
-        vector = builder.load(_address(context, builder, signature.args, values, kind), align=1, typ=kind)
+        vector = builder.load(address(context, builder, signature.args, values, kind), align=1, typ=kind)
         return vector if array.dtype == types.float32 else builder.sitofp(vector, VECTOR)
 
-    return (lanes_type(array, index), emit) if _is_block(array, types.float32, types.int8) else None
+    return (lanes_type(array, index), emit) if is_block(array, types.float32, types.int8) else None
 
 
 def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
@@ -177,77 +177,37 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         vector = as_vector(context, builder, signature.args[2], values[2])
         if array.dtype != types.float32:
             vector = builder.fptosi(vector, _vector_of(context, array))
-        builder.store(vector, _address(context, builder, signature.args, values, vector.type), align=1)
+        builder.store(vector, address(context, builder, signature.args, values, vector.type), align=1)
         return context.get_dummy_value()
 
-    return (types.none(array, index, value), emit) if _is_block(array, types.float32, types.int16, types.int8) else None
-
-
-def _read(context: Any, builder: Any, kinds: Any, values: Any, count: int, piece: int = 0) -> Any:
-    """The `piece`th run of `count` integers from `array[index]` on."""
-    kind = ir.VectorType(context.get_value_type(kinds[0].dtype), count)
-    address = builder.gep(_address(context, builder, kinds, values, kind), [ir.IntType(32)(piece)])
-    return builder.load(address, align=1, typ=kind)
-
-
-def _sum_of_pairs(builder: Any, factors: Iterable[tuple[Any, Any]]) -> Any:
-    """Multiply vectors of 32 integers, and add up the products into 16. LLVM makes x86's pmaddwd of it."""
-    sums, wide = _INTEGERS(None), ir.VectorType(ir.IntType(32), 2 * LANES)
-    for first, second in factors:
-        products = builder.mul(builder.sext(first, wide), builder.sext(second, wide))
-        sums = builder.add(sums, builder.add(*(_shuffle(builder, products, range(n, 2 * LANES, 2)) for n in (0, 1))))
-    return builder.sitofp(sums, VECTOR)
-
-
-def _tile_products(typing: Any, array: Any, index: Any, inputs: Any, first_input: Any) -> Any:
-    """16 inputs of 16 bits times a tile of 8-bit weights, which has the shape (8 pairs of inputs, 16 outputs, 2)."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def factors(pair: int) -> Pair:
-            both = _read(context, builder, signature.args[2:], values[2:], 2, pair)
-            weights = _read(context, builder, signature.args, values, 2 * LANES, pair)
-            return weights, _shuffle(builder, both, [0, 1] * LANES)
-
-        return _sum_of_pairs(builder, map(factors, range(LANES // 2)))
-
-    known = _is_block(array, types.int8) and _is_block(inputs, types.int16)
-    return (lanes_type(array, index, inputs, first_input), emit) if known else None
-
-
-def dot_product(length: int) -> Any:
-    """A function `(first, row, second, row)` for the dot product of two rows of `length` integers of 8 or 16 bits."""
-
-    def typer(typing: Any, first: Any, first_row: Any, second: Any, second_row: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            def factors(piece: int) -> Pair:
-                own, other = (_read(context, builder, signature.args[n:], values[n:], 2 * LANES, piece) for n in (0, 2))
-                return own, other
-
-            return _sum(builder, _sum_of_pairs(builder, map(factors, range(length // (2 * LANES)))))
-
-        return types.float32(first, first_row, second, second_row), emit
-
-    return intrinsic(typer)
+    return (types.none(array, index, value), emit) if is_block(array, types.float32, types.int8) else None
 
 
 def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
 
 
+def fetch_soon(builder: Any, place: Any) -> None:
+    arguments = [builder.bitcast(place, cgutils.voidptr_t), *map(ir.IntType(32), _PREFETCH_DATA_FOR_READING)]
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
+
+
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start fetching what `load` would read. It may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature.args, values), cgutils.voidptr_t)
-        arguments = [address, *map(ir.IntType(32), _PREFETCH_DATA_FOR_READING)]
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
+        fetch_soon(builder, address(context, builder, signature.args, values))
         return context.get_dummy_value()
 
-    return (types.none(array, index), emit) if _is_block(array, types.float32, types.int8) else None
+    return (types.none(array, index), emit) if is_block(array, types.float32) else None
 
 
+def _lane(typing: Any, vector: Any, index: Any) -> Any:
+    return types.float32(lanes_type, types.intp), lambda context, builder, _, values: builder.extract_element(*values)
+
+
+lane: Any = intrinsic(_lane)
 prefetch: Any = intrinsic(_prefetch)
-tile_products: Any = intrinsic(_tile_products)
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)

@@ -39,12 +39,40 @@ def test_under_speech_low_gains_rise_and_high_ones_fall():
     assert Call().hear(0.1, log_odds=3, near=1) < 0.8 * Call().hear(0.1, log_odds=3, near=0)
 
 
-@pytest.mark.parametrize(("lookahead", "least"), [(False, 2.5), (True, 3.5)])
+@pytest.mark.parametrize(("lookahead", "least"), [(False, 3.5), (True, 5)])
 def test_a_faint_sound_is_spared_within_a_turn_and_not_long_after(lookahead, least):
-    alone, call = Call(lookahead).hear(0.1, log_odds=-3), Call(lookahead)
+    alone, call = Call(lookahead).hear(0.1, log_odds=-4), Call(lookahead)
     call.hear(0.5, log_odds=3, near=1)
-    assert call.hear(0.1, log_odds=-3) > least * alone
-    assert call.hear(5, log_odds=-3) == pytest.approx(alone, rel=0.03)
+    assert call.hear(0.1, log_odds=-4) > least * alone
+    assert call.hear(5, log_odds=-4) == pytest.approx(alone, rel=0.03)
+
+
+@pytest.mark.parametrize(("near", "share"), [(1, 1), (0, 0.6)])
+def test_a_bands_gain_goes_to_the_bins_between_the_echos_harmonics(near, share):
+    call = Call()
+    call.gains.contrast[0, 40:42] = 3, 0.2
+    band = call.hear(0.1, log_odds=0, near=near)
+    odds_against = 1 / call.gains.gains[39:42] - 1
+    np.testing.assert_allclose(odds_against / (1 / band - 1), [1, 1 + 2 * share, 1 - 0.8 * share], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("log_odds", "gain"), [(-30, 0), (30, 1)])
+def test_a_closed_band_stays_closed_between_the_harmonics_and_an_open_one_open_on_them(log_odds, gain):
+    call = Call()
+    call.gains.contrast[0, 40:42] = 3, 0.1
+    call.hear(0.1, log_odds=log_odds, near=1)
+    np.testing.assert_allclose(call.gains.gains[40:42], gain, atol=1e-6)
+
+
+def test_comfort_noise_stays_out_of_a_pause_between_words_and_returns_after_the_turn():
+    call = Call()
+    call.hear(1)
+    before = call.gains.fill.sum()
+    call.hear(0.5, near=1)
+    call.hear(0.1)
+    assert call.gains.fill.sum() < 0.4 * before
+    call.hear(5)
+    assert call.gains.fill.sum() == pytest.approx(before, rel=0.02)
 
 
 def test_a_gated_microphone_that_opens_on_an_echo_keeps_its_background():

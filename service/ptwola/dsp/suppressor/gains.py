@@ -28,17 +28,20 @@ from ptwola.dsp.simd.vector import (
     where_positive,
     zeros,
 )
+from ptwola.dsp.suppressor.fine_structure import with_contrast
 from ptwola.dsp.suppressor.model import GAINS, WITHOUT_ECHO
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
 _SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.2), "high": (-0.8, 0.1)}
 # Where near speech meets echo, the model's gains swing too far: they cut the faint parts of words, and leave too much
 # under the loud ones. So its log-odds are lowered there, and then shrunk by a share.
-_SPEECH_BIAS, _SPEECH_SOFTENING = 2.4, 0.4
+_SPEECH_BIAS, _SPEECH_SOFTENING = 2.2, 0.4
 # A talker's turn goes on through the faint sounds that the model does not hear as speech. The bias spares those.
 _TURN_HOLD_S, _PAUSE_BIAS = 1.0, 1.5
-# A file's revised gains are surer of the echo, and can spare more speech: at all times, and more so within a turn.
-_HINDSIGHT_BIAS, _HINDSIGHT_PAUSE_BIAS = 0.9, 3.0
+# The echo's fine structure counts in full within a turn. Outside one, it spares a word's start but lets more echo by.
+_LEAST_CONTRAST_SHARE = 0.6
+# A file's revised gains are surer of the echo, and spare more where no speech is heard, most of all within a turn.
+_HINDSIGHT_BIAS, _HINDSIGHT_SPEECH_BIAS, _HINDSIGHT_PAUSE_BIAS = 1.4, 3.2, 3.0
 # A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
 # of an echo, which a voice detector would hear in a silent background.
 _STRETCH, _CLOSED_BELOW = 1.1, 0.008
@@ -64,6 +67,7 @@ class Gains(NamedTuple):
     noise_spread: Banded  # band powers to bin powers
     noise_table: Samples
     decision: Samples  # (DECISION_ROWS, BANDS): what the gains are chosen from
+    contrast: Samples  # (1, width): the echo's fine structure at that step
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
     longest_heard_s: Reals  # (1,): without a mute
     bands: Samples  # (2, BANDS): scratch
@@ -76,6 +80,7 @@ class Gains(NamedTuple):
     random: Integers  # (1,)
     suppressing: bool
     bias: float
+    speech_bias: float
     pause_bias: float
     noise_floor: float
     turn_hold: float
@@ -104,6 +109,7 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
     return Gains(
         *_tables(plan.fft_size, plan.sample_rate),
         decision=zeros(DECISION_ROWS, BANDS),
+        contrast=aligned(np.ones((1, width))),
         background=zeros(BANDS),
         longest_heard_s=np.zeros(1),
         bands=zeros(2, BANDS),
@@ -117,6 +123,7 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
         random=np.array([pow(_RANDOM_MULTIPLIER, channel << 24, _RANDOM_MODULUS)]),
         suppressing=plan.suppression != "off",
         bias=bias + _HINDSIGHT_BIAS * lookahead,
+        speech_bias=_HINDSIGHT_SPEECH_BIAS if lookahead else _SPEECH_BIAS,
         pause_bias=_HINDSIGHT_PAUSE_BIAS if lookahead else _PAUSE_BIAS,
         noise_floor=noise_floor,
         turn_hold=1 - plan.smoothing(_TURN_HOLD_S, stride),
@@ -147,11 +154,11 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     # The background outlasts a mute: a noise gate reopens on an echo, and comfort noise would imitate that.
     known_s = gains.longest_heard_s[0] = max(heard_s, gains.longest_heard_s[0])
     near, settled = decision[WHOLE, NEAR], min(known_s / _FIRST_PAUSE_S, 1) ** 4
-    # Near speech hides the holes in the background, and noise would only blur it.
-    comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - near)
     echo = gains.recent_echo[0] = max(decision[WHOLE, ECHO], gains.echo_hold * gains.recent_echo[0])
     turn = gains.recent_near[0] = max(near, gains.turn_hold * gains.recent_near[0])
-    bias = gains.bias + echo * (gains.pause_bias * (turn - near) - _SPEECH_BIAS * near)
+    # A talker's turn hides the holes in the background, and noise would only blur the words.
+    comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - turn)
+    bias = gains.bias + echo * (gains.pause_bias * (turn - near) - gains.speech_bias * near)
     slope = 1 - _SPEECH_SOFTENING * near * echo
     # While no echo is heard, a band that holds only the background is left alone.
     background_gain = settled * (1 - echo) ** 2
@@ -163,7 +170,7 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
         log_odds = slope * (load(decision, (WITHOUT_ECHO, band)) + bias)
         gain = clamp(_STRETCH * sigmoid(log_odds) - _CLOSED_BELOW, 0, 1)
         gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
-        store(gains.bands, (0, band), volume * gain)
+        store(gains.bands, (0, band), gain)
         if heard_s >= SETTLE_S:
             risen = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)
             background = smaller(risen, level)
@@ -175,6 +182,8 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
         multiply_banded(gains.spread, gains.bands[0], gains.gains)
         multiply_banded(gains.noise_spread, gains.bands[1], gains.fill)
         for k in range(0, len(gains.fill) - LANES, LANES):
+            gain = with_contrast(load(gains.gains, k), load(gains.contrast, (0, k)), max(turn, _LEAST_CONTRAST_SHARE))
+            store(gains.gains, k, volume * gain)
             store(gains.fill, k, sqrt(larger(load(gains.fill, k), 0)))
 
 

@@ -13,7 +13,7 @@ from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import clamp, sigmoid
 from ptwola.dsp.simd.matrices import mix_rows
-from ptwola.dsp.simd.vector import LANES, larger, load, splat, store, total, zeros
+from ptwola.dsp.simd.vector import LANES, aligned, larger, load, splat, store, total, zeros
 from ptwola.dsp.suppressor.gains import DECISION_ROWS
 from ptwola.dsp.suppressor.model import (
     BAND_FEATURES,
@@ -36,6 +36,7 @@ class Lookahead(NamedTuple):
 
     steps: Samples  # (WAIT_STEPS + 1, BAND_FEATURES + DECISION_ROWS, BANDS)
     trail: Samples  # (_KEPT_STEPS, 2, BANDS): each step's log-odds, and its gain over all bands
+    contrasts: Samples  # (WAIT_STEPS, 1, width)
     frames: Samples  # (frames, 2, width)
     dc_levels: Samples  # (frames,)
     counts: Integers  # (2,): of steps and of frames
@@ -48,6 +49,7 @@ def new_lookahead(fft_size: int, stride: int, *, waiting: bool) -> Lookahead:
     return Lookahead(
         steps=zeros((WAIT_STEPS + 1) * waiting, BAND_FEATURES + DECISION_ROWS, BANDS),
         trail=zeros(_KEPT_STEPS * waiting, 2, BANDS),
+        contrasts=aligned(np.ones((WAIT_STEPS * waiting, 1, spectrum_width(fft_size)))),
         frames=zeros(frames, 2, spectrum_width(fft_size)),
         dc_levels=zeros(frames),
         counts=np.zeros(2, np.int64),
@@ -60,13 +62,27 @@ def new_lookahead(fft_size: int, stride: int, *, waiting: bool) -> Lookahead:
 def exchange_frame(ahead: Lookahead, spectrum: Samples, dc_level: float) -> float:
     """Swap a frame and its DC level for those that have waited long enough."""
     at = ahead.counts[1] = (ahead.counts[1] + 1) % len(ahead.frames)
-    for n in range(0, spectrum.size, LANES):
-        waited = load(ahead.frames, (at, 0, n))
-        store(ahead.frames, (at, 0, n), load(spectrum, (0, n)))
-        store(spectrum, (0, n), waited)
+    _swap(ahead.frames[at], spectrum)
     waited_level = float(ahead.dc_levels[at])
     ahead.dc_levels[at] = dc_level
     return waited_level
+
+
+@kernel
+def exchange_contrast(ahead: Lookahead, contrast: Samples) -> None:
+    """The same for the echo's contrast, once a step. Gains hold until the next step, whose contrast counts half."""
+    _swap(ahead.contrasts[ahead.counts[0] % WAIT_STEPS], contrast)
+    following = ahead.contrasts[(ahead.counts[0] + 1) % WAIT_STEPS]
+    for k in range(0, contrast.size, LANES):
+        store(contrast, (0, k), 0.5 * (load(contrast, (0, k)) + load(following, (0, k))))
+
+
+@kernel
+def _swap(first: Samples, second: Samples) -> None:
+    for n in range(0, first.size, LANES):
+        kept = load(first, (0, n))
+        store(first, (0, n), load(second, (0, n)))
+        store(second, (0, n), kept)
 
 
 @stage

@@ -25,9 +25,10 @@ from ptwola.dsp.suppressor.features import (
     measure_onset,
     new_features,
 )
+from ptwola.dsp.suppressor.fine_structure import measure_contrast
 from ptwola.dsp.suppressor.gains import Gains, apply_gains, choose_gains, new_gains
 from ptwola.dsp.suppressor.howl_guard import HowlGuard, guard, new_howl_guard
-from ptwola.dsp.suppressor.lookahead import Lookahead, exchange_frame, exchange_step, new_lookahead
+from ptwola.dsp.suppressor.lookahead import Lookahead, exchange_contrast, exchange_frame, exchange_step, new_lookahead
 from ptwola.dsp.suppressor.model import BAND_FEATURES, ECHO_PRESENT, GAINS, NEAR_SPEECH, ONLY_SPEECH
 from ptwola.dsp.suppressor.near_speech import NearSpeech, follow_speech, new_near_speech
 from ptwola.dsp.suppressor.network import Network, infer, new_network
@@ -85,7 +86,7 @@ def listen(
 
 
 @stage
-def update_gains(s: Suppressor) -> bool:
+def update_gains(s: Suppressor, linear: Subtractor) -> bool:
     """Set the gains from the model's last step. Returns whether the near talker has started or stopped."""
     decision = s.gains.decision
     for n in range(0, GAINS * BANDS, LANES):
@@ -95,8 +96,10 @@ def update_gains(s: Suppressor) -> bool:
     whole = decision[rows.WHOLE]
     whole[rows.SHARE], whole[rows.HEARD_S] = s.detector.state[0].share, s.features.state[0].heard_s
     whole[rows.NEAR], whole[rows.ECHO] = s.network.verdicts[NEAR_SPEECH], s.network.verdicts[ECHO_PRESENT]
+    measure_contrast(linear.powers, s.gains.contrast)
     if len(s.lookahead.frames):
         exchange_step(s.lookahead, s.network.layers, s.features.values, decision)
+        exchange_contrast(s.lookahead, s.gains.contrast)
     choose_gains(s.gains, s.howl.state[0].gain_db)
     return follow_speech(s.near, whole[rows.NEAR])
 

@@ -36,8 +36,7 @@ def test_the_largest_bytes_do_not_overflow(own, other):
     np.testing.assert_array_equal(products(rows, 0, ring, 0), LENGTH * own * other)
 
 
-@pytest.mark.skipif(not integers.HAS_VNNI, reason="the other tests have run without it")
 def test_a_cpu_without_vnni_gets_the_same_products(tmp_path):
     env = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    tests = [__file__, f"{Path(__file__).with_name('test_matrices.py')}", "-k", "not band_matrix"]
+    tests = [__file__, f"{Path(__file__).with_name('test_matrices.py')}", "-k", "not band_matrix and not vnni"]
     subprocess.run([sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests], env=env, check=True)

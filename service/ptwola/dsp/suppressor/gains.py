@@ -41,7 +41,8 @@ _TURN_HOLD_S, _PAUSE_BIAS = 1.0, 1.5
 # The echo's fine structure counts in full within a turn. Outside one, it spares a word's start but lets more echo by.
 _LEAST_CONTRAST_SHARE = 0.6
 # A file's revised gains are surer of the echo, and spare more where no speech is heard, most of all within a turn.
-_HINDSIGHT_BIAS, _HINDSIGHT_SPEECH_BIAS, _HINDSIGHT_PAUSE_BIAS = 1.4, 3.2, 3.0
+_HINDSIGHT_BIAS, _HINDSIGHT_PAUSE_BIAS = 1.2, 3.0
+_HINDSIGHT_SPEECH_BIAS, _HINDSIGHT_SPEECH_SOFTENING = 3.0, 0.5
 # A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
 # of an echo, which a voice detector would hear in a silent background.
 _STRETCH, _CLOSED_BELOW = 1.1, 0.008
@@ -81,6 +82,7 @@ class Gains(NamedTuple):
     suppressing: bool
     bias: float
     speech_bias: float
+    speech_softening: float
     pause_bias: float
     noise_floor: float
     turn_hold: float
@@ -124,6 +126,7 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
         suppressing=plan.suppression != "off",
         bias=bias + _HINDSIGHT_BIAS * lookahead,
         speech_bias=_HINDSIGHT_SPEECH_BIAS if lookahead else _SPEECH_BIAS,
+        speech_softening=_HINDSIGHT_SPEECH_SOFTENING if lookahead else _SPEECH_SOFTENING,
         pause_bias=_HINDSIGHT_PAUSE_BIAS if lookahead else _PAUSE_BIAS,
         noise_floor=noise_floor,
         turn_hold=1 - plan.smoothing(_TURN_HOLD_S, stride),
@@ -159,7 +162,7 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     # A talker's turn hides the holes in the background, and noise would only blur the words.
     comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - turn)
     bias = gains.bias + echo * (gains.pause_bias * (turn - near) - gains.speech_bias * near)
-    slope = 1 - _SPEECH_SOFTENING * near * echo
+    slope = 1 - gains.speech_softening * near * echo
     # While no echo is heard, a band that holds only the background is left alone.
     background_gain = settled * (1 - echo) ** 2
     volume = math.exp(volume_db * _NEPERS_PER_DB) if gains.suppressing else 1.0

@@ -1,3 +1,6 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -19,6 +22,25 @@ def run(far, mic, block=5000, **options):
 def test_causal_is_exactly_the_stream():
     far, mic = call(3.01)
     np.testing.assert_array_equal(ptwola.cancel(far, mic, RATE, causal=True), stream(far, mic)[0])
+
+
+def test_a_recording_that_is_being_aligned_holds_up_no_other():
+    far, mic = call(2)
+    reading, go_on = threading.Event(), threading.Event()
+
+    def stuck():
+        reading.set()
+        go_on.wait()
+        yield far.astype(np.float32)[:, None]
+
+    expected = run(far, mic)[0]
+    with ThreadPoolExecutor(2) as threads:
+        threads.submit(list, RecordingCanceller(ptwola.CancellerConfig(), stuck, stuck))
+        try:
+            assert reading.wait(60)
+            np.testing.assert_array_equal(threads.submit(run, far, mic).result(60)[0], expected)
+        finally:
+            go_on.set()
 
 
 def test_the_filter_is_converged_from_the_first_sample():

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ptwola._cached import cached_property
 from ptwola.dsp.arrays import Reals, Samples
 from ptwola.dsp.buffers.input_checks import as_block
 from ptwola.dsp.canceller import EchoCanceller

@@ -1,11 +1,11 @@
 """A track's samples as the canceller needs them, and the way back to the file's rate, scale and channels."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import BinaryIO
 
 import numpy as np
 
+from ptwola._cached import cached_property
 from ptwola.audio.channels import ChannelBasis, find_basis
 from ptwola.audio.resample import fitted, resampled
 from ptwola.audio.scale import find_full_scale

@@ -1,11 +1,11 @@
 """The thing analysed: a window pair, a hop, and the terms of each bin's filter."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from ptwola._cached import cached_property
 from ptwola.dsp.arrays import Integers, Reals
 from ptwola.dsp.config import CancellerConfig
 from ptwola.dsp.plan import Plan

@@ -1,12 +1,12 @@
 """A second or so in which the two recordings share a sound, and what their waveforms say about it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
+from ptwola._cached import cached_property
 from ptwola.dsp.arrays import Reals
 from ptwola.dsp.offline.lag_search import Segment
 from ptwola.dsp.offline.outline import RATE, STEP_SAMPLES, Outline, moving_mean, steps

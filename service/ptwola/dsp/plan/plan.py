@@ -1,11 +1,11 @@
 """A configuration with every choice made."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from ptwola._cached import cached_property
 from ptwola.dsp.arrays import Integers, Reals
 from ptwola.dsp.plan.cost import Workload, relative_cost, state_bytes
 from ptwola.dsp.plan.grouping import BINS_PER_GROUP

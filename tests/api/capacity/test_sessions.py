@@ -45,13 +45,13 @@ async def measure(service):
 @pytest.mark.parametrize(
     ("setup", "cost", "admitted"),
     [
-        ({}, 1, 32),
-        ({}, 4, 13),
+        ({}, 1, 35),
+        ({}, 4, 14),
         ({}, 100, 1),
-        ({"cores": 0.5}, 1, 16),
-        ({"cores": 8}, 1, 32),
-        ({"cores": 2, "workers": 4}, 1, 16),
-        ({"max_load": 0.27}, 1, 10),
+        ({"cores": 0.5}, 1, 17),
+        ({"cores": 8}, 1, 35),
+        ({"cores": 2, "workers": 4}, 1, 17),
+        ({"max_load": 0.27}, 1, 11),
         ({"max_sessions": 5}, 1, 5),
         ({"max_total_cost": 7}, 2, 3),
         ({"max_memory_bytes": 9 * 2**20}, 1, 4),
@@ -68,7 +68,18 @@ def test_a_burst_is_admitted_as_far_as_the_core_and_the_limits_go(start, setup, 
     assert [service.counters.own(gauge) for gauge in ("sessions", "session_cost", "memory_reserved_bytes")] == [0] * 3
 
 
-@pytest.mark.parametrize(("cpu_s", "late_s", "room"), [(0.01, 0, True), (0.05, 0, False), (0.02, 0.5, False)])
+def test_calls_that_come_one_by_one_fill_the_limit_and_no_more(start, monkeypatch):
+    service = start()
+    monkeypatch.setattr("ptwola.api.capacity.load._START_UP_S", 0)
+
+    async def admitted():
+        async with AsyncExitStack() as calls:
+            return len(await fill(service, calls))
+
+    assert asyncio.run(admitted()) == int(0.85 / 0.02)
+
+
+@pytest.mark.parametrize(("cpu_s", "late_s", "room"), [(0.01, 0, True), (0.06, 0, False), (0.02, 0.5, False)])
 def test_what_the_calls_are_measured_to_need_and_their_lateness_decide_on_the_next(start, cpu_s, late_s, room):
     service = start()
 
@@ -108,12 +119,12 @@ def test_the_network_work_of_a_flood_of_untimed_messages_is_not_charged_to_the_o
         async with AsyncExitStack() as calls:
             flooder, *others = await fill(service, calls, most=11)
             for place in others:
-                place.record(1, 0.01, time.monotonic())
+                place.record(1, 0.013, time.monotonic())
             for _ in range(10_000):
                 flooder.record_untimed()
             asyncio.get_running_loop().call_later(0.01, work_for_100_ms)
             await measure(service)
             return service.counters.own("load")
 
-    # Ten calls of 1% each, and the flooder as a call that starts.
-    assert asyncio.run(load()) == pytest.approx(0.12, abs=0.01)
+    # Ten calls of 1% each once they have started, and the flooder as one more.
+    assert asyncio.run(load()) == pytest.approx(0.115, abs=0.01)

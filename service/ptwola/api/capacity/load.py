@@ -3,6 +3,8 @@
 A call's load is its CPU time per second of its audio. So a client that sends faster than real time counts as one
 call, one that pauses keeps its share, and other programs on the machine do not show in it. Until a call has sent
 enough audio to be measured, it counts as the measured calls do, in proportion to its cost.
+
+A call's start takes more than the rest of it. That extra passes, so it is counted apart from the load.
 """
 
 import math
@@ -11,10 +13,10 @@ from dataclasses import dataclass
 # The socket, and caches that other calls have emptied, cost about as much as a default call's signal processing.
 _COST_OF_BEING_LIVE = 1.0
 _MEASURED_AFTER_S = 0.5
-# The time constant of a call's mean, in audio. A longer one goes on counting its costly start, and refuses too soon.
-_MEMORY_S = 1.0
-# A call's first second, with its delay search and fresh memory, costs this much more than the later ones.
-_START_UP_S, _START_UP_FACTOR = 1.0, 1.3
+# The time constant of a call's mean, in audio. With a shorter one, each lull in the talk lets more calls in.
+_MEMORY_S = 5.0
+# A call's first seconds, with its delay search and fresh memory, cost this much more than the later ones.
+_START_UP_S, _START_UP_EXTRA = 3.0, 0.3
 _CALIBRATION_WEIGHT = 8  # as much as four measured default calls
 # Work that yields to the calls, such as an upload or a flood of tiny messages, can fill whatever time they leave.
 # These keep it from passing for their load.
@@ -37,6 +39,7 @@ class CallLoad:
     new_audio_s: float = 0
     new_cpu_s: float = 0
     new_messages: int = 0
+    all_audio_s: float = 0
     audio_s: float = 0
     cpu_s: float = 0
     measured: float | None = None
@@ -70,18 +73,19 @@ class LoadMeter:
         self._calls.remove(call)
 
     def expected(self, cost: float) -> float:
-        """The load of a call that would start now."""
-        return _START_UP_FACTOR * self._unit * (cost + _COST_OF_BEING_LIVE)
+        """The load of a call that has not been measured."""
+        return self._unit * (cost + _COST_OF_BEING_LIVE)
 
     def measured(self) -> float:
         return sum(call.measured or 0 for call in self._calls)
 
-    def total(self, now: float) -> float:
-        unmeasured = (call for call in self._calls if call.measured is None)
-        weights = (
-            call.weight * (_START_UP_FACTOR if now - call.started_at < _START_UP_S else 1) for call in unmeasured
-        )
-        return self.measured() + self._unit * sum(weights)
+    def total(self) -> float:
+        return sum(map(self._load, self._calls))
+
+    def start_up_extra(self, cost: float, now: float) -> float:
+        """What the calls that are starting take beyond their load, with one more of that cost."""
+        starting = (call for call in self._calls if now - call.started_at < _START_UP_S)
+        return _START_UP_EXTRA * (self.expected(cost) + sum(map(self._load, starting)))
 
     def update(self, network_cpu_s: float) -> None:
         """`network_cpu_s` is the event loop's CPU time since the last update, less what the calls have reported."""
@@ -89,7 +93,9 @@ class LoadMeter:
         for call in self._calls:
             network_s = min(message_cpu_s * call.new_messages, _MAX_NETWORK_PER_PROCESSING * call.new_cpu_s)
             kept = math.exp(-call.new_audio_s / _MEMORY_S)
-            call.cpu_s = kept * call.cpu_s + call.new_cpu_s + network_s
+            extra = _START_UP_EXTRA if call.all_audio_s < _START_UP_S else 0
+            call.cpu_s = kept * call.cpu_s + (call.new_cpu_s + network_s) / (1 + extra)
+            call.all_audio_s += call.new_audio_s
             call.audio_s = kept * call.audio_s + call.new_audio_s
             call.new_audio_s = call.new_cpu_s = call.new_messages = 0
             if call.audio_s >= _MEASURED_AFTER_S:
@@ -98,3 +104,6 @@ class LoadMeter:
         guides = [(call.measured, call.weight) for call in self._calls if call.measured is not None and not call.ahead]
         guides.append((_CALIBRATION_WEIGHT * self._calibrated_unit, _CALIBRATION_WEIGHT))
         self._unit = sum(load for load, _ in guides) / sum(weight for _, weight in guides)
+
+    def _load(self, call: CallLoad) -> float:
+        return self._unit * call.weight if call.measured is None else call.measured

@@ -27,6 +27,8 @@ from ptwola.api.settings import Settings
 _COST_STEP = 1 / 64
 _SOCKET_BUFFER_BYTES = 2**20
 _UPDATE_PERIOD_S = 0.25
+# Of the limit: what calls may take for the few seconds in which many of them start.
+_START_UP_SHARE = 1.1
 # Late replies close a worker only from this share of its limit on. Below it, refusing calls would not cure them.
 _LATE_FROM_SHARE = 0.3
 
@@ -55,7 +57,8 @@ class Sessions:
             return
         self._settle()
         limit = self._settings.max_load * self._core_share
-        full = self._meter.total(time.monotonic()) + self._meter.expected(cost) > limit
+        load = self._meter.total() + self._meter.expected(cost)
+        full = load > limit or load + self._meter.start_up_extra(cost, time.monotonic()) > _START_UP_SHARE * limit
         # CPU time cannot show that other programs take the core away. Late replies do.
         if full or (self.timeliness.late and self._meter.measured() > _LATE_FROM_SHARE * limit):
             raise refusals.overloaded()
@@ -82,7 +85,7 @@ class Sessions:
             await asyncio.sleep(_UPDATE_PERIOD_S)
             self._settle()
             self._meter.update(time.thread_time() - started_cpu_s - self._reported_loop_cpu_s)
-            self.counters.set("load", self._meter.total(time.monotonic()) / self._core_share)
+            self.counters.set("load", self._meter.total() / self._core_share)
 
     def _settle(self) -> None:
         """Book what the calls have recorded. One by one, between calls that empty the caches, it costs far more."""

@@ -1,6 +1,6 @@
 """The canceller that files, streams and the command line all run."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from ptwola.dsp.stats import SpeechEvent, Stats
 from ptwola.dsp.summary import make_stats
 
 
+@cache
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache, so that no call waits for it."""
     noise = np.random.default_rng(0).standard_normal(4096)

@@ -2,7 +2,6 @@
 
 import threading
 from collections import deque
-from functools import cache
 from typing import Any, overload
 
 import numpy as np
@@ -24,9 +23,6 @@ Bytes = bytes | bytearray | memoryview
 
 # Of the far end that plays during a gap, only this much can still echo after it.
 _MAX_ECHO_S = 3
-
-# Whoever makes a canceller waits for the kernels, so that no audio callback does.
-_load_kernels = cache(warm_up)
 
 
 class _LiveConfig(CancellerConfig):
@@ -53,7 +49,8 @@ class LiveCanceller:
 
     def __init__(self, sample_rate: int = 16_000, far_sample_rate: int | None = None, **options: Any) -> None:
         config = self._config = _LiveConfig(sample_rate=sample_rate, far_sample_rate=far_sample_rate, **options)
-        _load_kernels()
+        # Whoever makes a canceller waits for the kernels, so that no audio callback does.
+        warm_up()
         self._canceller, self._codec = PcmCanceller(config), CODECS[config.encoding]
         self._far_rate = config.far_sample_rate or config.sample_rate
         self._far, self._mic = Decoder(self._codec, config.far_channels), Decoder(self._codec, config.mic_channels)

@@ -129,7 +129,7 @@ async def test_it_can_be_switched_off_and_learns_meanwhile(server, in_process):
 async def test_the_bot_runs_while_the_kernels_load_and_is_cleaned_once_they_have(monkeypatch, caplog):
     loaded, speech = threading.Event(), talk(5)
     mic = echo_of(speech) + noise(len(speech))
-    monkeypatch.setattr("ptwola.streaming.live._load_kernels", loaded.wait)
+    monkeypatch.setattr("ptwola.streaming.live.warm_up", loaded.wait)
     monkeypatch.setattr("ptwola_client._agents.room._START_WAIT_S", 0.01)
     cancellers.loading.cache_clear()
     try:

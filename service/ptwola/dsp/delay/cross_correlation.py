@@ -124,6 +124,6 @@ def _whitened(spectra: Complexes, size: int, rate: float) -> Complexes:
     low, high = (int(hz * size / rate) for hz in _BAND_HZ)
     spectra = spectra[..., :high]
     amplitudes = np.abs(spectra)
-    whitened: Complexes = spectra / (amplitudes + np.float32(_EMPTY_BIN * amplitudes.mean() + 1e-12))
+    whitened: Complexes = spectra * (1 / (amplitudes + np.float32(_EMPTY_BIN * amplitudes.mean() + 1e-12)))
     whitened[..., :low] = 0
     return whitened

@@ -17,6 +17,7 @@ _LEAST_MATCH = 0.35
 _ABOVE_RIVAL = 1.3
 _PEAK_WIDTH_S = 0.001
 _FRACTIONS = np.linspace(-0.5, 0.5, 11)
+_FFT_SIZE_STEP = 1024
 _SINC_REACH = 8
 _OFFSETS = np.arange(-_SINC_REACH, _SINC_REACH + 1) - _FRACTIONS[:, None]
 _INTERPOLATORS = np.sinc(_OFFSETS) * np.cos(np.pi * _OFFSETS / (2 * _SINC_REACH + 2)) ** 2
@@ -41,9 +42,14 @@ def _dot(first: Reals, second: Reals) -> float:
     return float(np.einsum("i,i", first, second))
 
 
+def _fft_size(length: int) -> int:
+    """One of a few sizes, which are fast and whose tables scipy still has."""
+    return _FFT_SIZE_STEP * fft.next_fast_len(-(-length // _FFT_SIZE_STEP), real=True)
+
+
 def find_match(response: Reals, far: Reals, mic: Reals, sample_rate: int) -> Match | None:
     """Where the echo of `far` (channels, samples) through `response` (channels, samples) clearly holds `mic`."""
-    size = fft.next_fast_len(far.shape[1], real=True)
+    size = _fft_size(far.shape[1])
     spectrum = (fft.rfft(far, size) * fft.rfft(response, size)).sum(axis=0)
     echo = fft.irfft(spectrum, size)[response.shape[1] : far.shape[1]]
     echo_peak, mic_peak = float(np.abs(echo).max()), float(np.abs(mic).max())
@@ -52,7 +58,7 @@ def find_match(response: Reals, far: Reals, mic: Reals, sample_rate: int) -> Mat
     echo, mic = echo / echo_peak, mic / mic_peak
     white_echo, white_mic = _whiten(echo), _whiten(mic)
     places = len(white_echo) - len(white_mic) + 1
-    size = fft.next_fast_len(len(white_echo), real=True)
+    size = _fft_size(len(white_echo))
     products = fft.irfft(fft.rfft(white_echo, size) * fft.rfft(white_mic, size).conj(), size)[:places]
     running = np.concatenate([[0], np.cumsum(white_echo**2, dtype=float)])
     energies = running[len(white_mic) :] - running[:places]

@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr_generic, models, register_model, unbox
 
+from ptwola.dsp.simd.vector import address_of
+
 State = TypeVar("State", bound=tuple[Any, ...])
 _SLOT = ir.IntType(64)
 
@@ -29,6 +31,8 @@ class _StateType(types.Type):  # type: ignore[misc]
         for field, kind in members:
             self.offsets[field] = self.slots
             self.slots += kind.slots if isinstance(kind, _StateType) else 1 + getattr(kind, "ndim", 0)
+        # Looked up once, since every call's handshake checks some 250 arrays against them.
+        self.layouts = [(kind.ndim, _item_bytes(kind)) if type(kind) is types.Array else None for _, kind in members]
         super().__init__(name)
 
     @property
@@ -86,14 +90,16 @@ def _type_of(state: Any) -> Any:
 
 
 def _add_slots(state: Any, slots: list[int], arrays: list[np.ndarray[Any, Any]]) -> None:
-    for value, (field, kind) in zip(state, _types[type(state)].members, strict=True):
-        if type(kind) is _StateType:
-            _add_slots(value, slots, arrays)
-        elif type(kind) is types.Array:
-            if not (value.flags.c_contiguous and value.ndim == kind.ndim and value.itemsize == _item_bytes(kind)):
+    state_type = _types[type(state)]
+    for value, (field, kind), layout in zip(state, state_type.members, state_type.layouts, strict=True):
+        if layout:
+            if not value.flags.c_contiguous or (value.ndim, value.itemsize) != layout:
                 raise TypeError(f"{type(state).__name__}.{field} is not an {kind}")
             arrays.append(value)
-            slots += value.ctypes.data, *value.shape
+            slots.append(address_of(value))
+            slots += value.shape
+        elif type(kind) is _StateType:
+            _add_slots(value, slots, arrays)
         else:
             slots += struct.unpack("q", struct.pack("d", value)) if type(kind) is types.Float else [int(value)]
 

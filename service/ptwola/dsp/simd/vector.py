@@ -4,6 +4,7 @@ LLVM's loop vectoriser gives up on loops that touch many arrays, so the kernels 
 maps one to an AVX-512 register, two AVX2 registers or four NEON registers. A plain number stands for sixteen copies.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -39,11 +40,18 @@ lanes_type = _LanesType()
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
 
 
+def address_of(array: np.ndarray[Any, Any]) -> int:
+    """Of a contiguous array's data. A new call needs hundreds, and numpy's own way takes three times as long."""
+    if array.size and array.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    return array.ctypes.data
+
+
 def zeros(*shape: int) -> Samples:
     """A float32 array that starts on a cache line, so that no vector straddles two. Zeros fill its last line."""
     size = math.prod(shape)
     spare = np.zeros(padded(size) + LANES, np.float32)
-    start = -spare.ctypes.data % CACHE_LINE_BYTES // spare.itemsize
+    start = -address_of(spare) % CACHE_LINE_BYTES // spare.itemsize
     return spare[start : start + size].reshape(shape)
 
 

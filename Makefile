@@ -50,10 +50,11 @@ lock: ## Rewrite requirements/ from pyproject.toml (needs uv); ARGS=--upgrade mo
 $(BIN)/pip:
 	$(or $(FITTING_PYTHON),$(error $(NEEDS_PYTHON))) -m venv .venv
 
+# The integration set holds the dev set.
 .venv/installed-%: requirements/%.txt pyproject.toml $(wildcard clients/python/pyproject.toml) | $(BIN)/pip
 	@echo "Installing $< in .venv. The first time takes a minute or two."
 	@$(BIN)/pip install -qq --disable-pip-version-check --only-binary $(PREBUILT) --requirement $< || \
 		{ echo "$(NEEDS_PLATFORM)" >&2; exit 1; }
 	@$(BIN)/pip install -qq --disable-pip-version-check --no-deps \
 		$(foreach project,$(dir $(filter %pyproject.toml,$^)),--editable $(project))
-	@touch $@
+	@touch $@ $(if $(filter integration,$*),.venv/installed-dev)

@@ -11,6 +11,7 @@ from training import band_kernels, examples
 from training.calls import Call, make_call
 from training.corpus import Corpus, Folders, load_corpus
 from training.denoiser import mixtures
+from training.vad import examples as vad_examples
 
 MAKERS = {
     "speech": lambda seed: talk(2, seed=seed),
@@ -54,6 +55,25 @@ def test_the_truth_is_what_the_call_held():
     powers = np.exp2(rows[:, FEATURES : examples.ECHO_LEVEL] * examples.POWER_UNIT_OCTAVES).reshape(-1, 3, BANDS)
     assert powers[810:, 0].sum(axis=1).mean() == pytest.approx(1, rel=0.3)
     assert powers[300:790, 2].sum(axis=1).mean() < 1e-3
+
+
+def test_knocks_reach_the_detector_but_are_not_called_speech(folders):
+    near = talk(16).astype(np.float32)
+    near[: len(near) // 2] = 0
+    hiss = noise(len(near)).astype(np.float32)
+    quiet = Call(16000, 0 * near, near + hiss, near, hiss, "turns", 0.05, 0.05)
+    knocked = vad_examples.knocked(np.random.default_rng(0), load_corpus(folders, held_out=False), quiet)
+    assert ratio_db(knocked.mic[:120000], hiss[:120000]) > 15
+    plain, rows = vad_examples.example(quiet), vad_examples.example(knocked)
+    np.testing.assert_array_equal(rows[:, vad_examples.SPEAKS], plain[:, vad_examples.SPEAKS])
+    assert rows[:790, vad_examples.SPEAKS].sum() == 0 < rows[810:, vad_examples.SPEAKS].mean() - 0.6
+    assert plain[:790, vad_examples.LOG_ODDS].mean() < 0 < plain[810:, vad_examples.LOG_ODDS].mean()
+
+
+def test_a_turn_is_under_way_from_300_ms_after_its_start_until_400_ms_after_its_end():
+    speaks = np.zeros(400, bool)
+    speaks[50:100] = speaks[130:200] = True
+    np.testing.assert_array_equal(np.flatnonzero(vad_examples.under_way(speaks)), np.arange(80, 240))
 
 
 def test_the_band_layers_gradients_are_those_of_their_outputs():

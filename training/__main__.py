@@ -1,11 +1,10 @@
 """Train the gain model from scratch, and write weights.npz in the run's folder. Run it again to go on after a stop."""
 
 import argparse
-import multiprocessing
 
-from training.batches import Batches, Run, make_examples
+from training.batches import Run, start_batches
 from training.command import start_run
-from training.examples import SHARD_CALLS
+from training.examples import SHARD_CALLS, random_example
 from training.fit import fit, fit_lookahead
 
 
@@ -14,9 +13,7 @@ def main() -> None:
     parser.add_argument("--calls", type=int, default=12_000, help="to generate, at 1.3 MB each (default: %(default)s)")
     args, folders = start_run(parser, updates=38_000)
     run = Run(args.folder, args.seed, -(-args.calls // SHARD_CALLS), args.updates)
-    maker = multiprocessing.get_context("spawn").Process(target=make_examples, args=(run, folders), daemon=True)
-    maker.start()
-    batches = Batches(run, maker.is_alive)
+    batches = start_batches(run, folders, random_example)
     fit_lookahead(run, batches, fit(run, batches))
 
 

@@ -1,6 +1,7 @@
 """The examples on disk, and which of them each update learns from. Both follow from the seed alone."""
 
 import math
+import multiprocessing
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from training.corpus import Folders, load_corpus
-from training.examples import SHARD_CALLS, STEPS, Rows, write_shard
+from training.corpus import Corpus, Folders, load_corpus
+from training.examples import SHARD_CALLS, STEPS, Rows
+
+RandomExample = Callable[[np.random.Generator, Corpus], Rows]
 
 BATCH_CALLS = 32
 CHUNK_STEPS = 100
@@ -37,13 +40,26 @@ class Run:
         return self.folder / f"examples{shard:+04}.npy"
 
 
-def make_examples(run: Run, folders: Folders) -> None:
+def start_batches(run: Run, folders: Folders, random_example: RandomExample) -> "Batches":
+    """Another process makes the examples meanwhile."""
+    context = multiprocessing.get_context("spawn")
+    maker = context.Process(target=_make_examples, args=(run, folders, random_example), daemon=True)
+    maker.start()
+    return Batches(run, maker.is_alive)
+
+
+def _make_examples(run: Run, folders: Folders, random_example: RandomExample) -> None:
     """Those that are missing, in the order in which they are needed."""
     corpora = {held_out: load_corpus(folders, held_out=held_out) for held_out in (False, True)}
     first = min(_FIRST_SHARDS, run.shards)
     for shard in [*range(first), *range(-HELD_OUT_SHARDS, 0), *range(first, run.shards)]:
-        if not run.path(shard).exists():
-            write_shard(corpora[shard < 0], (run.seed, shard + HELD_OUT_SHARDS), run.path(shard))
+        if (path := run.path(shard)).exists():
+            continue
+        seeds = ([run.seed, shard + HELD_OUT_SHARDS, call] for call in range(SHARD_CALLS))
+        rows = [random_example(np.random.default_rng(seed), corpora[shard < 0]) for seed in seeds]
+        with path.with_suffix(".part").open("wb") as file:
+            np.save(file, rows)
+        path.with_suffix(".part").replace(path)
 
 
 class Batches:

@@ -1,4 +1,4 @@
-"""The command line that both models' training shares."""
+"""The command line that the training of each model shares."""
 
 import argparse
 import json
@@ -10,13 +10,13 @@ import torch
 from training.corpus import Folders
 
 
-def start_run(parser: argparse.ArgumentParser, updates: int) -> tuple[argparse.Namespace, Folders]:
+def start_run(parser: argparse.ArgumentParser, updates: int, seed: int = 0) -> tuple[argparse.Namespace, Folders]:
     """Parse the arguments, and make the run's folder, or check that it is this run's."""
     parser.add_argument("folder", type=Path, help="for the run's files, among them the checkpoint and the weights")
     for kind in fields(Folders):
         parser.add_argument(f"--{kind.name}", type=Path, nargs="+", required=True, metavar="FOLDER")
     parser.add_argument("--updates", type=int, default=updates, help="default: %(default)s")
-    parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+    parser.add_argument("--seed", type=int, default=seed, help="default: %(default)s")
     args = parser.parse_args()
     folders = Folders(*(getattr(args, kind.name) for kind in fields(Folders)))
     for folder in (folder for kind in vars(folders).values() for folder in kind):

@@ -13,8 +13,9 @@ from training.band_layers import BandLayer
 
 def export(model: Any, folder: Path) -> None:
     """Each layer is a matrix (inputs, outputs) with one more row, the bias."""
-    shared = {"band_bias": model.band_bias, "band_gates": model.gru.new, "band_recurrent": model.gru.old}
-    dense = {}
+    shared, dense = {}, {}
+    if hasattr(model, "gru"):
+        shared = {"band_bias": model.band_bias, "band_gates": model.gru.new, "band_recurrent": model.gru.old}
     for name, layer in model.named_children():
         if isinstance(layer, BandLayer):
             shared[name] = layer.matrix

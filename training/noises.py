@@ -1,7 +1,8 @@
-"""Backgrounds, at an RMS of 1."""
+"""Backgrounds, at an RMS of 1, and the noises that they are made of."""
 
 import numpy as np
 from numpy.random import Generator
+from scipy import signal
 
 from ptwola.dsp.arrays import Reals
 from training import sounds
@@ -45,7 +46,7 @@ def _lively(rng: Generator, corpus: Corpus, count: int) -> Reals:
             swells = [np.exp(rng.uniform(0.1, 0.9) * wobble(rng, count, log_uniform(rng, 0.2, 10))) for _ in range(2)]
             noise = np.sum([floor(rng, count) * swell for swell in swells], axis=0)
         case "clatter":
-            noise = _clatter(rng, count)
+            noise = clatter(rng, count)
         case "machine":
             noise = _buzz(rng, count, log_uniform(rng, 20, 400), log_uniform(rng, 0.002, 0.1))
         case "chirps":
@@ -62,7 +63,7 @@ def _buzz(rng: Generator, count: int, pitch_hz: float, wander: float) -> Reals:
     return unit(cycle[(phase * len(cycle)).astype(int) % len(cycle)])
 
 
-def _clatter(rng: Generator, count: int) -> Reals:
+def clatter(rng: Generator, count: int) -> Reals:
     """Keys, steps, dishes and knocks."""
     noise, time = np.zeros(count + RATE // 2, np.float32), np.arange(RATE // 2, dtype=np.float32) / RATE
     for _ in range(rng.integers(1, 5)):
@@ -72,3 +73,18 @@ def _clatter(rng: Generator, count: int) -> Reals:
         for at in rng.integers(count, size=int(log_uniform(rng, 2, 60))):
             noise[at : at + len(time)] += knock * gain(rng, -15, 0)
     return noise[:count]
+
+
+def thumps(rng: Generator, corpus: Corpus, count: int) -> Reals:
+    """Wheels, doors, wind and handling: bursts through a few low resonances, which are easily taken for a voice."""
+    hits = np.zeros(count)
+    places = rng.integers(count, size=int(log_uniform(rng, 4, 80)))
+    hits[places] = rng.uniform(0.1, 1, len(places)) ** 2
+    for seconds in (log_uniform(rng, 0.001, 0.03), log_uniform(rng, 0.01, 0.15)):
+        hits = signal.lfilter([1], [1, 1 / (seconds * RATE) - 1], hits)
+    source = hits * rng.standard_normal(count)
+    peaks = [
+        signal.iirpeak(log_uniform(rng, 50, 1500), log_uniform(rng, 1, 20), RATE) for _ in range(rng.integers(1, 6))
+    ]
+    sound = np.sum([unit(signal.lfilter(*peak, source)) * gain(rng, -15, 0) for peak in peaks], axis=0)
+    return unit(through(sound, room(rng, corpus, log_uniform(rng, 0.15, 0.8), rng.uniform(-6, 12))))

@@ -1,4 +1,4 @@
-"""What fitting both models shares: the optimisers, their schedule, and checkpoints."""
+"""What fitting the models shares: the optimisers, their schedule, and checkpoints."""
 
 from pathlib import Path
 from typing import Any

@@ -97,20 +97,5 @@ def _noise(rng: Generator, corpus: Corpus) -> Reals:
     if rng.random() < 0.2:
         noise = unit(noise + unit(devices.half_cancelled(rng, noises.floor(rng, _COUNT))) * gain(rng, -8, 8))
     if rng.random() < 0.35:
-        noise = unit(noise + _thumps(rng, corpus) * gain(rng, -10, 6))
+        noise = unit(noise + noises.thumps(rng, corpus, _COUNT) * gain(rng, -10, 6))
     return noise
-
-
-def _thumps(rng: Generator, corpus: Corpus) -> Reals:
-    """Wheels, doors, wind and handling: bursts through a few low resonances, which are easily taken for a voice."""
-    hits = np.zeros(_COUNT)
-    places = rng.integers(_COUNT, size=int(log_uniform(rng, 4, 80)))
-    hits[places] = rng.uniform(0.1, 1, len(places)) ** 2
-    for seconds in (log_uniform(rng, 0.001, 0.03), log_uniform(rng, 0.01, 0.15)):
-        hits = signal.lfilter([1], [1, 1 / (seconds * RATE) - 1], hits)
-    source = hits * rng.standard_normal(_COUNT)
-    peaks = [
-        signal.iirpeak(log_uniform(rng, 50, 1500), log_uniform(rng, 1, 20), RATE) for _ in range(rng.integers(1, 6))
-    ]
-    thumps = np.sum([unit(signal.lfilter(*peak, source)) * gain(rng, -15, 0) for peak in peaks], axis=0)
-    return unit(through(thumps, room(rng, corpus, log_uniform(rng, 0.15, 0.8), rng.uniform(-6, 12))))

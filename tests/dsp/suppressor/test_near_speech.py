@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+from scipy import signal
 
 from ptwola.dsp.simd.handle import handle
 from ptwola.dsp.simd.jit import uncached_entry_point
@@ -25,16 +27,55 @@ def test_echo_is_never_announced(make):
     assert stream(*make())[1].take_speech_events() == []
 
 
+def thumps(seconds, seed):
+    """Bursts that die away through a low resonance, as when a device is handled."""
+    rng, hits = np.random.default_rng(seed), np.zeros(seconds * RATE)
+    hits[2 * RATE :: round(0.9 * RATE)] = 1
+    envelope = signal.lfilter([1], [1, 1 / (0.06 * RATE) - 1], hits)
+    sound = signal.lfilter(
+        *signal.iirpeak(rng.uniform(150, 600), 3, fs=RATE), envelope * rng.standard_normal(len(hits))
+    )
+    return 0.1 * sound / np.abs(sound).max()
+
+
+@pytest.mark.parametrize("seed", [0, 2, 6])
+def test_thumps_are_not_announced_but_a_word_among_them_is(seed):
+    far, echo = call(10, seed=seed)
+    word = np.pad(talk(0.6, seed=3, level=0.03), 8 * RATE)[: len(far)]
+    events = stream(far, echo + thumps(10, seed) + word)[1].take_speech_events()
+    assert [event.time_s for event in events if event.type == "speech_started"] == [pytest.approx(8, abs=0.2)]
+
+
+@pytest.mark.parametrize(
+    ("rate", "options"), [(8000, {}), (44100, {}), (16000, {"fft_size": 512}), (16000, {"fft_size": 128})]
+)
+def test_a_barge_in_is_announced_at_other_rates_and_with_other_banks(rate, options):
+    far, echo = call(7)
+    mic = echo + np.pad(talk(1.5, seed=3, level=0.03), 4 * RATE)[: len(far)]
+    far, mic = signal.resample_poly([far, mic], rate, RATE, axis=1)
+    events = stream(far, mic, rate, **options)[1].take_speech_events()
+    assert [event.time_s for event in events] == pytest.approx([4, 5.5], abs=0.2)
+
+
 @uncached_entry_point
-def sounds_after(near, probability, steps):
+def sounds_after(near, voice, sound, steps):
     for _ in range(steps):
-        follow_speech(near, probability)
+        follow_speech(near, voice, sound)
     return is_sounding(near)
 
 
 @pytest.mark.parametrize(("pause_steps", "is_the_talkers"), [(60, True), (300, False)])
 def test_a_sound_too_short_for_a_turn_is_the_talkers_only_soon_after_one(pause_steps, is_the_talkers):
     near = handle(new_near_speech(0.01))
-    assert sounds_after(near, 1.0, 50)
-    assert not sounds_after(near, 0.0, pause_steps)
-    assert sounds_after(near, 0.9, 4) == is_the_talkers
+    assert sounds_after(near, 1.0, 1.0, 50)
+    assert not sounds_after(near, 0.0, 0.0, pause_steps)
+    assert sounds_after(near, 0.9, 0.9, 4) == is_the_talkers
+
+
+def test_a_sound_that_is_no_voice_starts_no_turn_and_keeps_none_going():
+    state = new_near_speech(0.01)
+    near = handle(state)
+    assert not sounds_after(near, 0.1, 1.0, 50)
+    assert sounds_after(near, 1.0, 1.0, 50)
+    assert sounds_after(near, 0.1, 1.0, 50)
+    assert not state.state[0]["speaking"]

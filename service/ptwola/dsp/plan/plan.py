@@ -105,11 +105,15 @@ class Plan:
         return analysis, min_distortion_window(analysis, self.hop, self.terms)
 
     @property
+    def usual_frames(self) -> bool:
+        """Whether the window and the overlap are those that the networks were trained on."""
+        return self.analysis_window == "hann" and self.fft_size == DEFAULT_OVERLAP * self.hop
+
+    @property
     def denoised(self) -> bool:
         """Whether the noise model runs. It knows only banks like the default one."""
-        usual_frames = self.analysis_window == "hann" and self.fft_size == DEFAULT_OVERLAP * self.hop
         usual_length = _DENOISED_FRAMES_S[0] <= self.fft_size / self.sample_rate <= _DENOISED_FRAMES_S[1]
-        return self.noise_reduction != "off" and usual_frames and usual_length
+        return self.noise_reduction != "off" and self.usual_frames and usual_length
 
     @property
     def state_bytes(self) -> int:

@@ -1,4 +1,4 @@
-"""The layers that the gain model and the noise model are built from."""
+"""The layers that the networks are built from."""
 
 from importlib.resources import files
 from typing import NamedTuple, TypeVar
@@ -20,10 +20,10 @@ class Layer(NamedTuple):
     bias: Samples
 
 
-def read_weights(package: str) -> Weights:
+def read_weights(package: str, name: str = "weights.npz") -> Weights:
     """Each layer is stored as a matrix (inputs, outputs) with one more row, the bias."""
-    with files(package).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
-        return {name: matrix.astype(np.float32) for name, matrix in stored.items()}
+    with files(package).joinpath(name).open("rb") as file, np.load(file) as stored:
+        return {layer: matrix.astype(np.float32) for layer, matrix in stored.items()}
 
 
 def prepare_layers(kind: type[Layers], weights: Weights) -> Layers:
@@ -32,7 +32,7 @@ def prepare_layers(kind: type[Layers], weights: Weights) -> Layers:
     def prepared(name: str, field_type: object) -> Samples | Layer:
         stored = weights[name]
         if field_type is Layer:
-            return Layer(dense(stored[:-1]), constant(aligned(stored[-1])))
+            return Layer(dense(stored[:-1]), constant(aligned(np.pad(stored[-1], (0, -stored.shape[1] % LANES)))))
         return constant(aligned(stored)) if name == "band_bias" else mixing(stored)
 
     return kind(*(prepared(*field) for field in kind.__annotations__.items()))

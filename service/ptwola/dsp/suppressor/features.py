@@ -20,7 +20,7 @@ from ptwola.dsp.suppressor.model import BAND_FEATURES, FEATURE_LIMIT
 from ptwola.dsp.suppressor.residual_estimator import Residual, estimate, late_echo, learn, new_residual
 
 # Rows of `values`: first those from the linear stage, then those from the spectral match.
-_ONSET, _FROM_MATCH, _BAND_MATCHES = 13, 14, 19
+OVER_NOISE, _ONSET, _FROM_MATCH, _BAND_MATCHES = 1, 13, 14, 19
 # Rows of `means`. A gain is a weighted mean of the log of far end over echo, and is followed by its sum of weights.
 SMOOTH_LINEAR, _NOISE, _USUAL_RESIDUAL, _USUAL_MISS, _CORRELATION, _ECHO_GAIN, _, _LEFT_GAIN, _, _MEAN_ROWS = range(10)
 _SMOOTH_S = 0.03

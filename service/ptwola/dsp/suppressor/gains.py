@@ -58,9 +58,10 @@ _NOISE_TABLE_SIZE = 1 << 14
 _RANDOM_MULTIPLIER, _RANDOM_MODULUS = 48271, 2**31 - 1  # Park and Miller's generator
 
 # Rows of `decision`, after the log-odds: the linear output's band powers, and what holds for all bands. That is the
-# canceller's share in the output, how long the microphone has been live, and the probabilities of speech and of echo.
+# canceller's share in the output, how long the microphone has been live, the gain model's probabilities of speech and
+# of echo, and the voice activity detector's.
 LEVELS, WHOLE, DECISION_ROWS = range(GAINS, GAINS + 3)
-SHARE, HEARD_S, NEAR, ECHO = range(4)
+SHARE, HEARD_S, NEAR, ECHO, VOICE = range(5)
 
 
 class Gains(NamedTuple):

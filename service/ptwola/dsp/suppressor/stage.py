@@ -32,12 +32,14 @@ from ptwola.dsp.suppressor.lookahead import Lookahead, exchange_contrast, exchan
 from ptwola.dsp.suppressor.model import BAND_FEATURES, ECHO_PRESENT, GAINS, NEAR_SPEECH, ONLY_SPEECH
 from ptwola.dsp.suppressor.near_speech import NearSpeech, follow_speech, new_near_speech
 from ptwola.dsp.suppressor.network import Network, infer, new_network
+from ptwola.dsp.suppressor.vad import Vad, detect_voice, new_vad
 
 
 class Suppressor(NamedTuple):
     dc: DcBypass
     features: Features
     network: Network
+    vad: Vad
     detector: EchoDetector
     howl: HowlGuard
     lookahead: Lookahead
@@ -52,6 +54,7 @@ def new_suppressor(plan: Plan, stride: int, match: SpectralMatch, channel: int, 
         dc=new_dc_bypass(plan),
         features=new_features(plan, stride),
         network=new_network(),
+        vad=new_vad(plan),
         detector=new_detector(stride * plan.frame_s),
         howl=new_howl_guard(match),
         lookahead=new_lookahead(plan.fft_size, stride, waiting=lookahead),
@@ -79,6 +82,7 @@ def listen(
     measure_call(features.values[BAND_FEATURES], linear, delay, far, aligned_idle_s)
     limit(features)
     infer(s.network, features.values)
+    detect_voice(s.vad, s.network, features.values, delay.match.prints)
     live = features.state[0].heard_s > 0
     detect_echo(s.detector, controls, activity, aligned_idle_s, s.network.verdicts[ECHO_PRESENT], live)
     if not len(s.lookahead.frames):  # a file cannot howl
@@ -96,12 +100,13 @@ def update_gains(s: Suppressor, linear: Subtractor) -> bool:
     whole = decision[rows.WHOLE]
     whole[rows.SHARE], whole[rows.HEARD_S] = s.detector.state[0].share, s.features.state[0].heard_s
     whole[rows.NEAR], whole[rows.ECHO] = s.network.verdicts[NEAR_SPEECH], s.network.verdicts[ECHO_PRESENT]
+    whole[rows.VOICE] = s.vad.probability[0]
     measure_contrast(linear.powers, s.gains.contrast)
     if len(s.lookahead.frames):
         exchange_step(s.lookahead, s.network.layers, s.features.values, decision)
         exchange_contrast(s.lookahead, s.gains.contrast)
     choose_gains(s.gains, s.howl.state[0].gain_db)
-    return follow_speech(s.near, whole[rows.NEAR])
+    return follow_speech(s.near, whole[rows.VOICE], whole[rows.NEAR])
 
 
 @kernel

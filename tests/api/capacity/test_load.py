@@ -26,8 +26,8 @@ def test_calls_count_before_they_have_sent_anything_and_more_while_they_start(me
     calls = [meter.add(cost, now=0) for cost in (1, 1, 5)]
     meter.update(0)
     assert meter.total() == pytest.approx(0.1)
-    assert meter.start_up_extra(1, now=2) == pytest.approx(0.3 * (0.1 + 0.02))
-    assert meter.start_up_extra(1, now=60) == pytest.approx(0.3 * 0.02)
+    assert meter.start_up_extra(1, now=2) == pytest.approx(0.2 * (0.1 + 0.02))
+    assert meter.start_up_extra(1, now=60) == pytest.approx(0.2 * 0.02)
     meter.remove(calls[2])
     assert meter.total() == pytest.approx(0.04)
 
@@ -61,7 +61,7 @@ def test_a_call_that_gets_costlier_is_followed(meter):
 
 def test_a_costly_start_does_not_count_as_load(meter):
     call = meter.add(1, 0)
-    for cpu_s in [0.013] * 3 + [0.01] * 3:
+    for cpu_s in [0.012] * 3 + [0.01] * 3:
         run(call, 1, cpu_s)
         meter.update(0)
         assert call.measured == pytest.approx(0.01)

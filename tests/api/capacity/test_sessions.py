@@ -13,7 +13,7 @@ from ptwola.api.settings import Settings
 
 @pytest.fixture
 def start(monkeypatch):
-    """Makes a warm worker on which a default call is expected to take 2% of the core, and 2.6% as it starts."""
+    """Makes a warm worker on which a default call is expected to take 2% of the core, and 2.4% as it starts."""
     monkeypatch.setattr(sessions, "default_call_cpu_share", lambda: 0.01)
 
     def start(cores=1, **settings):
@@ -45,13 +45,13 @@ async def measure(service):
 @pytest.mark.parametrize(
     ("setup", "cost", "admitted"),
     [
-        ({}, 1, 35),
-        ({}, 4, 14),
+        ({}, 1, 38),
+        ({}, 4, 15),
         ({}, 100, 1),
-        ({"cores": 0.5}, 1, 17),
-        ({"cores": 8}, 1, 35),
-        ({"cores": 2, "workers": 4}, 1, 17),
-        ({"max_load": 0.27}, 1, 11),
+        ({"cores": 0.5}, 1, 19),
+        ({"cores": 8}, 1, 38),
+        ({"cores": 2, "workers": 4}, 1, 19),
+        ({"max_load": 0.27}, 1, 12),
         ({"max_sessions": 5}, 1, 5),
         ({"max_total_cost": 7}, 2, 3),
         ({"max_memory_bytes": 9 * 2**20}, 1, 4),

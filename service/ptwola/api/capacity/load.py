@@ -15,8 +15,9 @@ _COST_OF_BEING_LIVE = 1.0
 _MEASURED_AFTER_S = 0.5
 # The time constant of a call's mean, in audio. With a shorter one, each lull in the talk lets more calls in.
 _MEMORY_S = 5.0
-# A call's first seconds, with its delay search and fresh memory, cost this much more than the later ones.
-_START_UP_S, _START_UP_EXTRA = 3.0, 0.3
+# A call's first seconds, with its delay search and fresh memory, cost 15 to 30% more than the later ones, by CPU.
+# Taking too much off would let a burst of calls past the limit.
+_START_UP_S, _START_UP_EXTRA = 3.0, 0.2
 _CALIBRATION_WEIGHT = 8  # as much as four measured default calls
 # Work that yields to the calls, such as an upload or a flood of tiny messages, can fill whatever time they leave.
 # These keep it from passing for their load.

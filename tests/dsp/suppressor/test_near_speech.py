@@ -72,10 +72,10 @@ def test_a_sound_too_short_for_a_turn_is_the_talkers_only_soon_after_one(pause_s
     assert sounds_after(near, 0.9, 0.9, 4) == is_the_talkers
 
 
-def test_a_sound_that_is_no_voice_starts_no_turn_and_keeps_none_going():
+def test_a_sound_that_is_no_voice_starts_no_turn_but_keeps_one_going():
     state = new_near_speech(0.01)
     near = handle(state)
     assert not sounds_after(near, 0.1, 1.0, 50)
     assert sounds_after(near, 1.0, 1.0, 50)
     assert sounds_after(near, 0.1, 1.0, 50)
-    assert not state.state[0]["speaking"]
+    assert state.state[0]["speaking"]

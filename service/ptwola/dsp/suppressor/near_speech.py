@@ -11,9 +11,9 @@ _HANGOVER_S = 0.4
 _RING_OUT_S = 0.15
 _AFTERTHOUGHT_S = 2.0  # so soon after speech, a sound is the talker's even if it is too short to start a turn
 
-# `evidence_s` is for a start, and `pause_s`, the time since the voice was last heard, for a stop. `since_s` is how long
-# ago the change that they may show was. `quiet_s` is the time since the talker's last sound of any kind.
-_STATE = record_type(numbers="evidence_s pause_s since_s quiet_s", flags="speaking")
+# `evidence_s` is for a start, and `quiet_s`, the time since the talker's last sound, for a stop. `since_s` is how long
+# ago the change that they may show was.
+_STATE = record_type(numbers="evidence_s quiet_s since_s", flags="speaking")
 
 
 class NearSpeech(NamedTuple):
@@ -29,8 +29,8 @@ def new_near_speech(step_s: float) -> NearSpeech:
 def follow_speech(near: NearSpeech, voice: float, sound: float) -> bool:
     """Returns whether `speaking` has changed.
 
-    Turns follow the detector's probability, `voice`. The gain model's, `sound`, also counts for `is_sounding`, since it
-    hears more of a talker's faint sounds.
+    Only the detector's probability, `voice`, starts a turn. The gain model's, `sound`, also keeps one going, since it
+    hears more of a talker's faint and unvoiced sounds.
     """
     state, was_speaking = near.state[0], near.state[0].speaking
     if not was_speaking:
@@ -39,9 +39,8 @@ def follow_speech(near: NearSpeech, voice: float, sound: float) -> bool:
         state.speaking = state.evidence_s >= _EVIDENCE_S
     heard = max(voice, sound) > _LIKELY and (state.speaking or state.quiet_s < _AFTERTHOUGHT_S)
     state.quiet_s = 0.0 if heard else state.quiet_s + near.step_s
-    state.pause_s = 0.0 if voice > _LIKELY else state.pause_s + near.step_s
     if was_speaking:
-        state.speaking, state.since_s, state.evidence_s = state.pause_s < _HANGOVER_S, state.pause_s, 0.0
+        state.speaking, state.since_s, state.evidence_s = state.quiet_s < _HANGOVER_S, state.quiet_s, 0.0
     return bool(state.speaking != was_speaking)
 
 

@@ -47,23 +47,23 @@ def example(call: Call) -> Rows:
     (features,), linear = observe(call, lambda suppressor: [suppressor.features.values])
     rest = call.near + call.noise
     parts = call.near, call.noise, linear - rest, call.mic - rest
-    near, noise, residual, echo = (_band_powers(call, part) for part in parts)
+    near, noise, residual, echo = (band_powers(call, part) for part in parts)
     rows, echo_power = np.zeros((STEPS, COLUMNS), np.float32), (call.echo_level / call.near_level) ** 2
     rows[:, :FEATURES] = features / FEATURE_UNIT
     powers = np.column_stack([near, noise, residual, np.full(STEPS, echo_power)])
     rows[:, FEATURES : ECHO_LEVEL + 1] = np.log2(powers + 1e-20) / POWER_UNIT_OCTAVES
-    rows[:, NEAR_SPEAKS] = near_speaks(call)
+    rows[:, NEAR_SPEAKS] = near_speaks(call, near)
     audible = echo > np.maximum(3 * noise, 0.03 * near)
     rows[:, ECHO_HEARD] = (echo * audible).sum(axis=1) > _ECHO_FROM * min(10 * echo_power, 1)
     rows[:, WANTED] = call.near_kind not in ("tones", "music")
     return rows.round().clip(-127, 127).astype(np.int8)
 
 
-def near_speaks(call: Call) -> Flags:
-    """At each step."""
+def near_speaks(call: Call, near_powers: Reals) -> Flags:
+    """At each step, from the near end's `band_powers`."""
     if call.near_kind in ("keys", "tones", "music"):
         return np.zeros(STEPS, bool)
-    sounds = _band_powers(call, call.near).sum(axis=1) > _SPEECH_FROM
+    sounds = near_powers.sum(axis=1) > _SPEECH_FROM
     return np.asarray(ndimage.grey_closing(sounds, (_SHORTEST_PAUSE_STEPS,)), bool)
 
 
@@ -88,7 +88,7 @@ def observe(call: Call, arrays_of: Callable[[Suppressor], list[Samples]]) -> tup
     return records, np.concatenate([*linear, framer.flush()])[:, 0]
 
 
-def _band_powers(call: Call, signal: Reals) -> Reals:
+def band_powers(call: Call, signal: Reals) -> Reals:
     """For each step, the mean over the two frames that its gains apply to, against the near end's level."""
     plan = _plan(call.rate)
     padded = np.pad(signal, (plan.fft_size - plan.hop, plan.fft_size))

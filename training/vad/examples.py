@@ -11,7 +11,7 @@ from ptwola.dsp.suppressor.vad import INPUTS, PHASE_ADVANCES
 from training import noises
 from training.calls import SECONDS, Call, make_call
 from training.corpus import RATE, Corpus
-from training.examples import STEPS, Flags, Rows, near_speaks, observe
+from training.examples import STEPS, Flags, Rows, band_powers, near_speaks, observe
 from training.signals import gain, levelled
 
 INPUT_UNIT, LOG_ODDS_UNIT = 1 / 32, 1 / 12
@@ -47,7 +47,7 @@ def example(call: Call) -> Rows:
     rows, probability = np.empty((STEPS, COLUMNS)), verdicts[:, NEAR_SPEECH].clip(_SUREST, 1 - _SUREST)
     rows[:, :INPUTS] = inputs / INPUT_UNIT
     rows[:, LOG_ODDS] = np.log(probability / (1 - probability)) / LOG_ODDS_UNIT
-    rows[:, SPEAKS] = speaks = near_speaks(call)
+    rows[:, SPEAKS] = speaks = near_speaks(call, band_powers(call, call.near))
     rows[:, UNDER_WAY] = under_way(speaks)
     return rows.round().clip(-127, 127).astype(np.int8)
 

@@ -11,7 +11,7 @@ from training.optimising import resume, save, schedule, step
 from training.vad.examples import INPUT_UNIT, LOG_ODDS, LOG_ODDS_UNIT, SPEAKS, UNDER_WAY
 
 _RATE, _BIAS_RATE = 3e-3, 4e-3
-_WEIGHT_DECAY = 0.3  # with less, it learns the training voices by their harmonics
+_WEIGHT_DECAY = 0.3  # high, since it soon learns the few training voices by their harmonics
 _UNDER_WAY_WEIGHT = 0.1  # an error there seldom changes an event
 _SAVE_EVERY_UPDATES = 1000
 

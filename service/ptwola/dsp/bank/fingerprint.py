@@ -19,7 +19,7 @@ from ptwola.dsp.simd.integers import dot_products
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import clamp, follow, log2, power
 from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
-from ptwola.dsp.simd.vector import LANES, TINY_POWER, Lanes, floor, load, splat, sqrt, store, total, zeros
+from ptwola.dsp.simd.vector import LANES, TINY_POWER, Lanes, floor, load, splat, sqrt, store, total, zero_bytes, zeros
 
 BINS = 96
 SIZE = 2 * BINS + BANDS
@@ -65,7 +65,7 @@ def new_fingerprints(plan: Plan, stride: int, steps: int) -> Fingerprints:
     """`steps` must fill whole vectors."""
     width, first_bin = spectrum_width(plan.fft_size), max(1, _LOWEST_HZ * plan.fft_size // plan.sample_rate)
     return Fingerprints(
-        rows=np.zeros((steps, SIZE), np.int8),
+        rows=zero_bytes(steps, SIZE),
         band_rows=zeros(steps, BANDS),
         newest=np.zeros(1, np.int64),
         pooling=pooling(plan.fft_size, plan.sample_rate),

@@ -16,6 +16,9 @@ from ptwola.dsp.simd.vector import CACHE_LINE_BYTES, INTEGERS, LANES, VECTOR, ad
 
 _CPU_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 HAS_VNNI = "+avx512vnni" in _CPU_FEATURES.split(",")
+# The image names a level of x86-64 in place of its features.
+_HAS_AVX2 = "+avx2" in _CPU_FEATURES.split(",") or config.CPU_NAME in ("x86-64-v3", "x86-64-v4")
+_PARTIAL_SUMS = LANES // 2 if _HAS_AVX2 and not HAS_VNNI else LANES
 INPUTS_PER_PRODUCT = 4 if HAS_VNNI else 2
 WEIGHT_OFFSET = 128 if HAS_VNNI else 0
 LARGEST_INPUT = 127 * 256  # its upper byte is signed, and must have room for a carry from the signed lower one
@@ -41,6 +44,11 @@ def _pick(builder: Any, lanes: Iterable[int], vector: Any, second: Any = None) -
     return builder.shuffle_vector(vector, second or vector, ir.VectorType(_INTEGER, len(chosen))(chosen))
 
 
+def _x86(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), arguments)
+
+
 def _add_pairs(builder: Any, sums: Any, first: Any, second: Any) -> Any:
     """Add the products of 32 integers with 32 to 16 sums. LLVM makes x86's pmaddwd of it."""
     wide = ir.VectorType(_INTEGER, 2 * LANES)
@@ -50,9 +58,8 @@ def _add_pairs(builder: Any, sums: Any, first: Any, second: Any) -> Any:
 
 def _add_fours(builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
     """The same for 64 bytes, with VNNI."""
-    kind = ir.FunctionType(INTEGERS, [INTEGERS] * 3)
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.vpdpbusd.512")
-    return builder.call(function, [sums, builder.bitcast(unsigned, INTEGERS), builder.bitcast(signed, INTEGERS)])
+    factors = (builder.bitcast(each, INTEGERS) for each in (unsigned, signed))
+    return _x86(builder, "avx512.vpdpbusd.512", INTEGERS, sums, *factors)
 
 
 def _put_inputs(typing: Any, shorts: Any, index: Any, inputs: Any) -> Any:
@@ -98,25 +105,32 @@ def _tile_products(typing: Any, tiles: Any, index: Any, shorts: Any, first_input
     return (lanes_type(tiles, index, shorts, first_input), emit) if known else None
 
 
-def _partial_dot(builder: Any, own: Any, other: Any, length: int) -> Any:
-    """Sixteen sums, which add up to the dot product of the bytes at two addresses."""
-    sums = offsets = INTEGERS(None)
-    for first in range(0, length, INPUTS_PER_PRODUCT * LANES):
-        count = min(INPUTS_PER_PRODUCT * LANES, length - first)
-        factors = [_read(builder, start, _BYTE, count, first) for start in (own, other)]
-        if not HAS_VNNI:
-            sums = _add_pairs(builder, sums, *factors)
-            continue
-        signed, shifted = (_pick(builder, range(4 * LANES), each, each.type(None)) for each in factors)
-        offset = signed.type([-128] * 4 * LANES)  # the same bits as an unsigned 128
-        sums = _add_fours(builder, sums, builder.xor(shifted, offset), signed)
-        offsets = _add_fours(builder, offsets, offset, signed)
+def _add_signed_fours(builder: Any, sums: Any, own: Any, other: Any) -> Any:
+    """The same for 32 bytes and 8 sums, with AVX2. `other` takes the signs of `own`, so it must not hold -128."""
+    shorts = ir.VectorType(_SHORT, LANES)
+    sizes = builder.select(builder.icmp_signed("<", own, own.type(None)), builder.neg(own), own)
+    pairs = _x86(builder, "avx2.pmadd.ub.sw", shorts, sizes, _x86(builder, "avx2.psign.b", own.type, other, own))
+    return builder.add(sums, _x86(builder, "avx2.pmadd.wd", sums.type, pairs, shorts([1] * LANES)))
+
+
+def _partial_dot(builder: Any, own: list[Any], other: list[Any]) -> Any:
+    """Sums which add up to the dot product of two rows of bytes."""
+    sums = offsets = ir.VectorType(_INTEGER, _PARTIAL_SUMS)(None)
+    for factors in zip(own, other, strict=True):
+        if HAS_VNNI:
+            signed, shifted = (_pick(builder, range(4 * LANES), each, each.type(None)) for each in factors)
+            offset = signed.type([-128] * 4 * LANES)  # the same bits as an unsigned 128
+            sums = _add_fours(builder, sums, builder.xor(shifted, offset), signed)
+            offsets = _add_fours(builder, offsets, offset, signed)
+        else:
+            sums = (_add_signed_fours if _HAS_AVX2 else _add_pairs)(builder, sums, *factors)
     return builder.sub(sums, offsets)
 
 
-def _totals(builder: Any, vectors: list[Any]) -> Any:
-    """The total of each of 16 vectors. Folding them two by two takes a third of the work of 16 sums."""
-    span = LANES
+def _totals(builder: Any, partial_sums: Any) -> Any:
+    """The total of each of 16 rows. Folding them two by two takes a third of the work of 16 sums."""
+    span = _PARTIAL_SUMS
+    vectors = [_read(builder, partial_sums, _INTEGER, LANES, n * LANES) for n in range(span)]
     while span := span // 2:
         lower = [lane for lane in range(2 * LANES) if not lane & span]
         halves = lower, [lane + span for lane in lower]
@@ -126,21 +140,28 @@ def _totals(builder: Any, vectors: list[Any]) -> Any:
 
 
 def dot_products(length: int) -> Any:
-    """A function `(rows, row, ring, last)`, for rows of `length` bytes, which is a multiple of 32.
+    """A function `(rows, row, ring, last)`, for rows of `length` bytes from -127 to 127. That is a multiple of 32.
 
     It returns the dot products of `rows[row]` with `ring[last]` and with each of the 15 rows before that one.
     """
 
+    def pieces(builder: Any, start: Any) -> list[Any]:
+        size = (4 if HAS_VNNI else 2) * LANES
+        return [_read(builder, start, _BYTE, min(size, length - n), n) for n in range(0, length, size)]
+
     def typer(typing: Any, rows: Any, row: Any, ring: Any, last: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            own, array = address(context, builder, signature.args, values), context.make_array(ring)
-            others = array(context, builder, values[2])
-            count, index, sums = builder.extract_value(others.shape, 0), values[3], []
-            for _ in range(LANES):
+            own = pieces(builder, address(context, builder, signature.args, values))
+            others = context.make_array(ring)(context, builder, values[2])
+            count, after = builder.extract_value(others.shape, 0), cgutils.alloca_once_value(builder, values[3])
+            sums = cgutils.alloca_once(builder, ir.VectorType(_INTEGER, _PARTIAL_SUMS), LANES)
+            with cgutils.for_range(builder, _INDEX(LANES)) as loop:
+                index = builder.load(after)
                 other = builder.gep(others.data, [builder.mul(index, _INDEX(length))])
                 _fetch(builder, other, -_FETCH_AHEAD_BYTES, length)
-                sums.append(_partial_dot(builder, own, other, length))
-                index = builder.sub(builder.select(builder.icmp_signed(">", index, _INDEX(0)), index, count), _INDEX(1))
+                builder.store(_partial_dot(builder, own, pieces(builder, other)), builder.gep(sums, [loop.index]))
+                index = builder.select(builder.icmp_signed(">", index, _INDEX(0)), index, count)
+                builder.store(builder.sub(index, _INDEX(1)), after)
             return builder.sitofp(_totals(builder, sums), VECTOR)
 
         known = is_block(rows, types.int8) and is_block(ring, types.int8)

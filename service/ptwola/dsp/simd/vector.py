@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ptwola.dsp.arrays import Samples
+from ptwola.dsp.arrays import Bytes, Samples
 
 Array = TypeVar("Array", bound=np.ndarray[Any, Any])
 Lanes = Any
@@ -53,6 +53,12 @@ def zeros(*shape: int) -> Samples:
     spare = np.zeros(padded(size) + LANES, np.float32)
     start = -address_of(spare) % CACHE_LINE_BYTES // spare.itemsize
     return spare[start : start + size].reshape(shape)
+
+
+def zero_bytes(*shape: int) -> Bytes:
+    """The same of 8-bit integers."""
+    size = math.prod(shape)
+    return zeros(-(-size // np.float32().itemsize)).view(np.int8)[:size].reshape(shape)
 
 
 def constant(array: Array) -> Array:

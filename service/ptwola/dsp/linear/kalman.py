@@ -21,7 +21,6 @@ from ptwola.dsp.simd.vector import (
     prefetch,
     smaller,
     splat,
-    sqrt,
     store,
     zeros,
 )
@@ -77,8 +76,7 @@ def adapt(filters: Filters, group: int, inputs: Samples, error_re: Lanes, error_
         x, d = get_pair(inputs, tap), get_pair(filters.direction, tap)
         real, imaginary = real + x[0] * d[0], imaginary + x[1] * d[1]
     missed = real - imaginary
-    scale = 1 / sqrt(larger(missed, 0) + noise + TINY_POWER)
-    _update(filters, group, scale, (error_re * scale, error_im * scale))
+    _update(filters, group, 1 / (larger(missed, 0) + noise + TINY_POWER), (error_re, error_im))
     return missed
 
 
@@ -104,7 +102,7 @@ def _multiply_covariance(filters: Filters, group: int, inputs: Samples) -> None:
 
 @kernel
 def _update(filters: Filters, group: int, scale: Lanes, error: Pair) -> None:
-    """With g = scale · direction: weights += g · error, and P −= g · gᴴ."""
+    """With g = scale · direction: weights += g · error, and P −= g · directionᴴ."""
     covariance, direction = filters.covariance, filters.direction
     weights, variances = filters.weights[group], filters.variance[group]
     entry, first = filters.first_entry[group], 0
@@ -112,13 +110,12 @@ def _update(filters: Filters, group: int, scale: Lanes, error: Pair) -> None:
         first = row if row == first + filters.block else first
         d, w, diagonal = get_pair(direction, row), get_pair(weights, row), (0, row * LANES)
         re, im = d[0] * scale, d[1] * scale
-        put_pair(direction, row, (re, im))
         put_pair(weights, row, (w[0] + re * error[0] - im * error[1], w[1] + re * error[1] + im * error[0]))
-        store(variances, diagonal, load(variances, diagonal) * _ROUNDING_MARGIN - re * re - im * im)
+        store(variances, diagonal, load(variances, diagonal) * _ROUNDING_MARGIN - re * d[0] - im * d[1])
         for column in range(first, row):
             at = entry + column - first
-            p, g = get_pair(covariance, at), get_pair(direction, column)
-            put_pair(covariance, at, (p[0] - re * g[0] - im * g[1], p[1] - im * g[0] + re * g[1]))
+            p, d = get_pair(covariance, at), get_pair(direction, column)
+            put_pair(covariance, at, (p[0] - re * d[0] - im * d[1], p[1] - im * d[0] + re * d[1]))
         entry += row - first
 
 

@@ -1,27 +1,41 @@
 """Products of 8-bit integers, for kernels.
 
-Most CPUs widen the bytes to 16 bits and multiply them in pairs. One with AVX-512 VNNI multiplies them in fours as they
-are, with half the instructions. It needs one factor unsigned, so 128 is added to that, and its part taken off.
+Most CPUs multiply 16-bit integers in pairs. One with AVX-512 VNNI multiplies bytes in fours, with fewer instructions.
+It needs one factor unsigned, so 128 is added to that, and its part taken off.
 """
 
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
-from ptwola.dsp.simd.vector import CACHE_LINE_BYTES, INTEGERS, LANES, VECTOR, address, fetch_soon, is_block, lanes_type
+from ptwola.dsp.arrays import Bytes
+from ptwola.dsp.simd.vector import (
+    CACHE_LINE_BYTES,
+    INTEGERS,
+    LANES,
+    VECTOR,
+    address,
+    fetch_soon,
+    is_block,
+    lanes_type,
+    zero_bytes,
+)
 
 _CPU_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 HAS_VNNI = "+avx512vnni" in _CPU_FEATURES.split(",")
 # The image names a level of x86-64 in place of its features.
 _HAS_AVX2 = "+avx2" in _CPU_FEATURES.split(",") or config.CPU_NAME in ("x86-64-v3", "x86-64-v4")
 _PARTIAL_SUMS = LANES // 2 if _HAS_AVX2 and not HAS_VNNI else LANES
-INPUTS_PER_PRODUCT = 4 if HAS_VNNI else 2
-WEIGHT_OFFSET = 128 if HAS_VNNI else 0
+WEIGHT_OFFSETS = (128, 128 if HAS_VNNI else 0)  # added to the weights of a tile's first 16 outputs, and of its last
 LARGEST_INPUT = 127 * 256  # its upper byte is signed, and must have room for a carry from the signed lower one
+INPUTS_PER_SUM = 256  # so many products of the largest input and the largest unsigned byte just fit 32 bits
+_TILE_INPUTS = LANES if HAS_VNNI else 4
+_TILE_BYTES = 2 * LANES * _TILE_INPUTS
 
 _BYTE, _SHORT, _INTEGER, _INDEX = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 _FETCH_AHEAD_BYTES = 3 * 1024  # among many calls, they come from main memory
@@ -77,32 +91,68 @@ def _put_inputs(typing: Any, shorts: Any, index: Any, inputs: Any) -> Any:
     return (types.none(shorts, index, inputs), emit) if is_block(shorts, types.int16) else None
 
 
-def _tile_products(typing: Any, tiles: Any, index: Any, shorts: Any, first_input: Any) -> Any:
-    """16 inputs times a tile of weights, each plus WEIGHT_OFFSET. Its shape is (-1, 16 outputs, INPUTS_PER_PRODUCT)."""
+def tiled(weights: Bytes) -> Bytes:
+    """A matrix (inputs, outputs) as `tile_products` reads it, in the shape (outputs / 32, inputs, 32)."""
+    inputs, blocks = len(weights), weights.shape[1] // (2 * LANES)
+    shifted = weights.view(np.uint8).reshape(-1, 2, LANES) + np.array(WEIGHT_OFFSETS, np.uint8)[:, None]
+    split = shifted.view(np.int8).reshape(inputs // _TILE_INPUTS, -1, 4 if HAS_VNNI else 2, blocks, 2, LANES)
+    tiles = zero_bytes(blocks, inputs, 2 * LANES)
+    tiles[:] = split.transpose((3, 0, 4, 1, 5, 2) if HAS_VNNI else (3, 0, 1, 5, 2, 4)).reshape(tiles.shape)
+    return tiles
+
+
+def _repeated(builder: Any, start: Any, kind: Any, count: int, first: int) -> Any:
+    return _pick(builder, [*range(count)] * LANES, _read(builder, start, kind, count, first))
+
+
+def _tile_in_fours(builder: Any, tile: Any, inputs: Any) -> list[Any]:
+    """A tile has the shape (2, 4, 16 outputs, 4 inputs)."""
+    halves = []
+    for half in (0, _TILE_BYTES // 2):
+        sums = INTEGERS(None)
+        for first in (0, LANES):  # the inputs' upper bytes, then their lower
+            sums = builder.shl(sums, INTEGERS([8] * LANES))
+            for n in range(0, LANES, 4):
+                weights = _read(builder, tile, _BYTE, 4 * LANES, half + n * LANES)
+                sums = _add_fours(builder, sums, weights, _repeated(builder, inputs, _BYTE, 4, first + n))
+        halves.append(sums)
+    return halves
+
+
+def _tile_in_pairs(builder: Any, tile: Any, inputs: Any) -> list[Any]:
+    """A tile has the shape (2, 16 outputs, 2 inputs), of 16-bit integers that each hold two outputs' weights.
+
+    Widening bytes takes longer than multiplying them. So these are multiplied whole, and so are their upper bytes.
+    The lower bytes' sums are the difference, which is exact even where the whole sums wrap around.
+    """
+    whole = upper = INTEGERS(None)
+    for n in range(0, _TILE_INPUTS, 2):
+        weights, pair = _read(builder, tile, _SHORT, 2 * LANES, n * LANES), _repeated(builder, inputs, _SHORT, 2, n)
+        whole = _add_pairs(builder, whole, weights, pair)
+        upper = _add_pairs(builder, upper, builder.ashr(weights, weights.type([8] * 2 * LANES)), pair)
+    return [whole, upper]
+
+
+def _tile_products(typing: Any, tiles: Any, index: Any, shorts: Any, first_input: Any, inputs: Any) -> Any:
+    """Two vectors of outputs: up to INPUTS_PER_SUM inputs times their weights, each plus its WEIGHT_OFFSETS."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        tile, inputs = (address(context, builder, signature.args[n:], values[n:]) for n in (0, 2))
-        sums, size = INTEGERS(None), INPUTS_PER_PRODUCT
-        _fetch(builder, tile, _FETCH_AHEAD_BYTES, LANES * LANES)
-
-        def factors(kind: Any, first: int) -> Iterable[tuple[Any, Any]]:
-            for n in range(0, LANES, size):
-                repeated = _pick(builder, [*range(size)] * LANES, _read(builder, inputs, kind, size, first + n))
-                yield _read(builder, tile, _BYTE, size * LANES, n * LANES), repeated
-
-        if HAS_VNNI:
-            for upper in factors(_BYTE, 0):
-                sums = _add_fours(builder, sums, *upper)
-            sums = builder.shl(sums, INTEGERS([8] * LANES))
-            for lower in factors(_BYTE, LANES):
-                sums = _add_fours(builder, sums, *lower)
-        else:
-            for whole in factors(_SHORT, 0):
-                sums = _add_pairs(builder, sums, *whole)
-        return builder.sitofp(sums, VECTOR)
+        weights = address(context, builder, signature.args, values, _BYTE)
+        factors = address(context, builder, signature.args[2:], values[2:], _SHORT)
+        sums = [cgutils.alloca_once_value(builder, INTEGERS(None)) for _ in range(2)]
+        with cgutils.for_range_slice(builder, _INDEX(0), values[4], _INDEX(_TILE_INPUTS)) as (n, _):
+            tile = builder.gep(weights, [builder.mul(n, _INDEX(2 * LANES))])
+            _fetch(builder, tile, _FETCH_AHEAD_BYTES, _TILE_BYTES)
+            products = (_tile_in_fours if HAS_VNNI else _tile_in_pairs)(builder, tile, builder.gep(factors, [n]))
+            for place, product in zip(sums, products, strict=True):
+                builder.store(builder.add(builder.load(place), product), place)
+        low, high = map(builder.load, sums)
+        if not HAS_VNNI:
+            low = builder.sub(low, builder.shl(high, INTEGERS([8] * LANES)))
+        return context.make_tuple(builder, signature.return_type, [builder.sitofp(x, VECTOR) for x in (low, high)])
 
     known = is_block(tiles, types.int8) and is_block(shorts, types.int16)
-    return (lanes_type(tiles, index, shorts, first_input), emit) if known else None
+    return (types.UniTuple(lanes_type, 2)(tiles, index, shorts, first_input, types.int64), emit) if known else None
 
 
 def _add_signed_fours(builder: Any, sums: Any, own: Any, other: Any) -> Any:

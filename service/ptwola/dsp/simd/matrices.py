@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptwola.dsp.arrays import Bytes, Integers, Reals, Samples
-from ptwola.dsp.simd.integers import INPUTS_PER_PRODUCT, LARGEST_INPUT, WEIGHT_OFFSET, put_inputs, tile_products
+from ptwola.dsp.simd.integers import INPUTS_PER_SUM, LARGEST_INPUT, WEIGHT_OFFSETS, put_inputs, tile_products, tiled
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.vector import (
     LANES,
@@ -17,10 +17,10 @@ from ptwola.dsp.simd.vector import (
     highest,
     larger,
     load,
+    prefetch,
     splat,
     store,
     total,
-    zeros,
 )
 
 Shorts = NDArray[np.int16]
@@ -52,18 +52,18 @@ def multiply_banded(matrix: Banded, vector: Samples, out: Samples) -> None:
     for block in range(len(matrix.spans)):
         a = b = c = d = splat(0)
         for n in range(matrix.spans[block, 0], matrix.spans[block, 1], _INPUTS_AT_ONCE):
-            a += vector[np.uint64(n)] * load(matrix.rows, row)
-            b += vector[np.uint64(n + 1)] * load(matrix.rows, row + 1)
-            c += vector[np.uint64(n + 2)] * load(matrix.rows, row + 2)
-            d += vector[np.uint64(n + 3)] * load(matrix.rows, row + 3)
-            row += _INPUTS_AT_ONCE
+            a += vector[np.uint64(n)] * load(matrix.rows, (0, row))
+            b += vector[np.uint64(n + 1)] * load(matrix.rows, (0, row + LANES))
+            c += vector[np.uint64(n + 2)] * load(matrix.rows, (0, row + 2 * LANES))
+            d += vector[np.uint64(n + 3)] * load(matrix.rows, (0, row + 3 * LANES))
+            row += _INPUTS_AT_ONCE * LANES
         store(out, block * LANES, (a + b) + (c + d))
 
 
 class Dense(NamedTuple):
     """A full matrix in 8-bit integers, which stays in a core's own cache."""
 
-    tiles: Bytes  # (outputs / 32, inputs / 16, 2, 16 × 16), each as `tile_products` reads it
+    tiles: Bytes  # as `tiled` lays them out
     units: Samples  # (outputs,): the weight that a 1 stands for
 
 
@@ -76,17 +76,13 @@ def in_8_bits(matrix: Reals) -> tuple[Bytes, Reals]:
 def dense(matrix: Reals) -> Dense:
     inputs, outputs = matrix.shape
     integers, units = in_8_bits(np.pad(matrix, ((0, -inputs % LANES), (0, -outputs % (2 * LANES)))))
-    shape = -1, LANES // INPUTS_PER_PRODUCT, INPUTS_PER_PRODUCT, len(units) // (2 * LANES), 2, LANES
-    tiled = (integers.view(np.uint8) + WEIGHT_OFFSET).view(np.int8).reshape(shape).transpose(3, 0, 4, 1, 5, 2)
-    tiles = zeros(tiled.size // 4).view(np.int8)
-    tiles[:] = tiled.ravel()
-    return Dense(constant(tiles.reshape(*tiled.shape[:3], -1)), constant(aligned(units)))
+    return Dense(constant(tiled(integers)), constant(aligned(units)))
 
 
 @kernel
 def multiply_dense(matrix: Dense, vector: Samples, scratch: Shorts, out: Samples) -> None:
     """Between the first values of two matrices, row after row. `scratch` holds the inputs in whole vectors."""
-    peak, inputs = splat(TINY_POWER), LANES * matrix.tiles.shape[1]
+    peak, inputs = splat(TINY_POWER), matrix.tiles.shape[1]
     for n in range(0, inputs, LANES):
         peak = larger(larger(load(vector, (0, n)), -load(vector, (0, n))), peak)
     unit, sums = highest(peak) / LARGEST_INPUT, splat(0)
@@ -95,11 +91,13 @@ def multiply_dense(matrix: Dense, vector: Samples, scratch: Shorts, out: Samples
         put_inputs(scratch, n, rounded)
         sums += rounded
     for block in range(len(matrix.tiles)):
-        low = high = splat(-WEIGHT_OFFSET * total(sums))
-        for n in range(0, inputs, LANES):
-            low += tile_products(matrix.tiles, (block, 0, 0, 2 * LANES * n), scratch, n)
-            high += tile_products(matrix.tiles, (block, 0, 0, LANES * (2 * n + LANES)), scratch, n)
         first = 2 * LANES * block
+        prefetch(matrix.units, first)
+        prefetch(matrix.units, first + LANES)
+        low, high = splat(-WEIGHT_OFFSETS[0] * total(sums)), splat(-WEIGHT_OFFSETS[1] * total(sums))
+        for n in range(0, inputs, INPUTS_PER_SUM):
+            products = tile_products(matrix.tiles, (block, n), scratch, n, min(inputs - n, INPUTS_PER_SUM))
+            low, high = low + products[0], high + products[1]
         store(out, (0, first), low * unit * load(matrix.units, first))
         store(out, (0, first + LANES), high * unit * load(matrix.units, first + LANES))
 

@@ -125,6 +125,13 @@ def _sum(builder: Any, a: Any) -> Any:
     return _call(builder, "vector.reduce.fadd", ir.FloatType()(0), a, returns=ir.FloatType(), flags=("reassoc", "nsz"))
 
 
+def _highest(builder: Any, a: Any) -> Any:
+    """Half against half. LLVM's own reduction goes lane by lane, to mind NaNs."""
+    while half := a.type.count // 2:
+        a = _pick(builder, ">", _shuffle(builder, a, range(half)), _shuffle(builder, a, range(half, 2 * half)))
+    return builder.extract_element(a, ir.IntType(32)(0))
+
+
 def _arithmetic(name: str) -> Callable[..., Any]:
     return lambda builder, a, b: getattr(builder, name)(a, b, flags=_FLAGS)
 
@@ -139,9 +146,7 @@ sqrt = _function(1, lambda builder, a: _call(builder, "sqrt", a))
 floor = _function(1, lambda builder, a: _call(builder, "floor", a))
 reverse = _function(1, lambda builder, a: _shuffle(builder, a, range(LANES - 1, -1, -1)))
 total = _function(1, _sum, result=types.float32)
-highest = _function(
-    1, lambda builder, a: _call(builder, "vector.reduce.fmax", a, returns=ir.FloatType()), result=types.float32
-)
+highest = _function(1, _highest, result=types.float32)
 # Both give their second argument where the first is NaN.
 larger = _function(2, lambda builder, a, b: _pick(builder, ">", a, b))
 smaller = _function(2, lambda builder, a, b: _pick(builder, "<", a, b))

@@ -3,6 +3,7 @@
 Two voices at one pitch can match for a syllable, but their waveforms do not stay in phase.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ptwola.dsp.bank.far_history import NEXT_CHANNEL_WEIGHT
 
 LEAST_CLARITY = 6.5  # of a peak that is not chance
 
+_LEAST_NORMAL = np.finfo(np.float32).tiny
 _RATE_HZ = 8000  # at least
 _BAND_HZ = (120, 3600)
 _FADE_S = 0.01
@@ -95,7 +97,8 @@ def _thinned(signal: Reals, factor: int) -> Reals:
     """At a lower rate, with its peak near 1. Speech has so little treble that sums are filter enough."""
     signal = signal[len(signal) % factor :]
     thinned: Reals = np.add.reduce([signal[phase::factor] for phase in range(factor)])
-    scaled: Reals = np.ldexp(thinned, -np.frexp(np.abs(thinned).max())[1])
+    octaves = math.frexp(max(np.abs(thinned).max(), _LEAST_NORMAL))[1]
+    scaled: Reals = thinned * 2.0**-octaves  # numpy's `ldexp` is not vectorised
     return scaled
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.simd.jit import stage
-from ptwola.dsp.simd.math import gru_gates, sigmoid, tanh
+from ptwola.dsp.simd.math import gate, gru_gates, tanh
 from ptwola.dsp.simd.matrices import Dense, Shorts, dense, mix_rows, mixing, multiply_dense
 from ptwola.dsp.simd.vector import LANES, aligned, constant, larger, load, store
 
@@ -66,10 +66,10 @@ def advance_lstm(layer: Layer, values: Samples, cells: Samples, shorts: Shorts, 
     units = len(cells)
     apply_layer(layer, values, shorts, gates)
     for n in range(0, units, LANES):
-        cell = sigmoid(load(gates, (0, units + n))) * load(cells, n)
-        cell += sigmoid(load(gates, (0, n))) * tanh(load(gates, (0, 2 * units + n)))
+        cell = gate(load(gates, (0, units + n))) * load(cells, n)
+        cell += gate(load(gates, (0, n))) * tanh(load(gates, (0, 2 * units + n)))
         store(cells, n, cell)
-        store(values, (1, n), sigmoid(load(gates, (0, 3 * units + n))) * tanh(cell))
+        store(values, (1, n), gate(load(gates, (0, 3 * units + n))) * tanh(cell))
 
 
 @stage

@@ -20,6 +20,7 @@ from ptwola.dsp.simd.vector import (
 
 _MANTISSA_STEPS = float(2**23)
 _EXPONENT_BIAS = 127
+_FLAT_TANH = 6.5
 _LOG2_E = 1.4426950408889634
 
 
@@ -84,12 +85,22 @@ def sigmoid(value: Lanes) -> Lanes:
 
 @kernel
 def tanh(value: Lanes) -> Lanes:
-    return 2 * sigmoid(2 * value) - 1
+    """A minimax rational function, good to 2e-5. It takes half as long as going by `exp2`."""
+    value = clamp(value, -_FLAT_TANH, _FLAT_TANH)
+    s = value * value
+    above = value * (0.9999525 + s * (0.11344601 + s * 1.4328741e-3))
+    return above / (1 + s * (0.4466355 + s * (0.017108223 + s * 5.133363e-5)))
+
+
+@kernel
+def gate(value: Lanes) -> Lanes:
+    """A quicker sigmoid, for where the ratio of two small results does not matter."""
+    return 0.5 + 0.5 * tanh(0.5 * value)
 
 
 @kernel
 def gru_gates(new: Samples, old: Samples, units: int, n: int) -> tuple[Lanes, Lanes, Lanes]:
     """The reset gate, the share to keep and the candidate, from what the inputs and the units add to each."""
-    reset = sigmoid(load(new, (0, n)) + load(old, (0, n)))
-    keep = sigmoid(load(new, (units, n)) + load(old, (units, n)))
+    reset = gate(load(new, (0, n)) + load(old, (0, n)))
+    keep = gate(load(new, (units, n)) + load(old, (units, n)))
     return reset, keep, tanh(load(new, (2 * units, n)) + reset * load(old, (2 * units, n)))

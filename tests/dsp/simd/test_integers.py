@@ -36,7 +36,10 @@ def test_the_largest_bytes_do_not_overflow(own, other):
     np.testing.assert_array_equal(products(rows, 0, ring, 0), LENGTH * own * other)
 
 
-def test_a_cpu_without_vnni_gets_the_same_products(tmp_path):
-    env = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+@pytest.mark.parametrize("cpu", ["generic", "x86-64-v3"])
+def test_a_cpu_without_vnni_gets_the_same_products(cpu, tmp_path):
+    if cpu != "generic" and not integers.HAS_AVX2:
+        pytest.skip("needs AVX2")
+    env = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     tests = [__file__, f"{Path(__file__).with_name('test_matrices.py')}", "-k", "not band_matrix and not vnni"]
     subprocess.run([sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests], env=env, check=True)

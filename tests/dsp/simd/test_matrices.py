@@ -4,7 +4,7 @@ import pytest
 
 from ptwola.dsp.bank.bands import band_weights
 from ptwola.dsp.simd import matrices
-from ptwola.dsp.simd.integers import LARGEST_INPUT
+from ptwola.dsp.simd.integers import INPUTS_PER_SUM, LARGEST_INPUT
 from ptwola.dsp.simd.vector import aligned, zeros
 
 
@@ -36,6 +36,14 @@ def test_integer_products_keep_their_precision_at_any_level_and_do_not_overflow(
     integers, units = matrices.in_8_bits(matrix)
     np.testing.assert_allclose(integers * units, matrix, atol=0.5 / 127)
     np.testing.assert_allclose(out[:40], vector @ (integers * units), atol=3e-4 * level, rtol=0)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_long_layer_of_the_largest_weights_and_inputs_does_not_overflow(sign):
+    inputs, weights, out = 3 * INPUTS_PER_SUM + 16, np.random.default_rng(0).choice([-1, 1], 64), zeros(1, 64)
+    matrix = matrices.dense(np.tile(weights, (inputs, 1)))
+    multiply_dense(matrix, aligned(np.full((1, inputs), sign)), np.zeros(inputs, np.int16), out)
+    np.testing.assert_allclose(out[0], sign * inputs * weights, rtol=1e-5)
 
 
 def test_integer_products_are_right_for_inputs_of_every_size():

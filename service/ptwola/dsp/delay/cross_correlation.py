@@ -15,7 +15,6 @@ from ptwola.dsp.bank.far_history import NEXT_CHANNEL_WEIGHT
 
 LEAST_CLARITY = 6.5  # of a peak that is not chance
 
-_LEAST_NORMAL = np.finfo(np.float32).tiny
 _RATE_HZ = 8000  # at least
 _BAND_HZ = (120, 3600)
 _FADE_S = 0.01
@@ -24,6 +23,7 @@ _EVEN_BEYOND_S = 1.0  # a shorter signal holds one syllable, and evening would o
 _EVEN_FROM = 0.2  # of the mean level
 _EMPTY_BIN = 0.05  # of the mean amplitude
 _MEDIAN_OF_NORMAL = 0.6745  # the median magnitude of a standard normal variable
+_LEAST_NORMAL = float(np.finfo(np.float32).tiny)
 _EARLY_S = 0.06  # the direct sound comes at most this long before the strongest
 _ONSET_SHARE = 0.5
 _LEAST_ONSET_CLARITY = 5.0

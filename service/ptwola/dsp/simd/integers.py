@@ -26,15 +26,16 @@ from ptwola.dsp.simd.vector import (
     zero_bytes,
 )
 
-_CPU_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-HAS_VNNI = "+avx512vnni" in _CPU_FEATURES.split(",")
-# The image names a level of x86-64 in place of its features.
-_HAS_AVX2 = "+avx2" in _CPU_FEATURES.split(",") or config.CPU_NAME in ("x86-64-v3", "x86-64-v4")
-_PARTIAL_SUMS = LANES // 2 if _HAS_AVX2 and not HAS_VNNI else LANES
+_CPU_FEATURES = (codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
+HAS_VNNI = "+avx512vnni" in _CPU_FEATURES
+# The container image names a level of x86-64 in place of its features.
+HAS_AVX2 = "+avx2" in _CPU_FEATURES or config.CPU_NAME in ("x86-64-v3", "x86-64-v4")
 WEIGHT_OFFSETS = (128, 128 if HAS_VNNI else 0)  # added to the weights of a tile's first 16 outputs, and of its last
 LARGEST_INPUT = 127 * 256  # its upper byte is signed, and must have room for a carry from the signed lower one
 INPUTS_PER_SUM = 256  # so many products of the largest input and the largest unsigned byte just fit 32 bits
-_TILE_INPUTS = LANES if HAS_VNNI else 4
+
+_PARTIAL_SUMS = LANES // 2 if HAS_AVX2 and not HAS_VNNI else LANES
+_TILE_INPUTS = LANES if HAS_VNNI else 4  # with more in one turn of a loop, AVX2 runs out of registers
 _TILE_BYTES = 2 * LANES * _TILE_INPUTS
 
 _BYTE, _SHORT, _INTEGER, _INDEX = (ir.IntType(bits) for bits in (8, 16, 32, 64))
@@ -74,6 +75,14 @@ def _add_fours(builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
     """The same for 64 bytes, with VNNI."""
     factors = (builder.bitcast(each, INTEGERS) for each in (unsigned, signed))
     return _x86(builder, "avx512.vpdpbusd.512", INTEGERS, sums, *factors)
+
+
+def _add_signed_fours(builder: Any, sums: Any, own: Any, other: Any) -> Any:
+    """The same for 32 bytes and 8 sums, with AVX2. `other` takes the signs of `own`, so it must not hold -128."""
+    shorts = ir.VectorType(_SHORT, LANES)
+    sizes = builder.select(builder.icmp_signed("<", own, own.type(None)), builder.neg(own), own)
+    pairs = _x86(builder, "avx2.pmadd.ub.sw", shorts, sizes, _x86(builder, "avx2.psign.b", own.type, other, own))
+    return builder.add(sums, _x86(builder, "avx2.pmadd.wd", sums.type, pairs, shorts([1] * LANES)))
 
 
 def _put_inputs(typing: Any, shorts: Any, index: Any, inputs: Any) -> Any:
@@ -134,7 +143,7 @@ def _tile_in_pairs(builder: Any, tile: Any, inputs: Any) -> list[Any]:
 
 
 def _tile_products(typing: Any, tiles: Any, index: Any, shorts: Any, first_input: Any, inputs: Any) -> Any:
-    """Two vectors of outputs: up to INPUTS_PER_SUM inputs times their weights, each plus its WEIGHT_OFFSETS."""
+    """Two vectors of outputs: up to INPUTS_PER_SUM inputs times their weights, which include WEIGHT_OFFSETS."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         weights = address(context, builder, signature.args, values, _BYTE)
@@ -155,14 +164,6 @@ def _tile_products(typing: Any, tiles: Any, index: Any, shorts: Any, first_input
     return (types.UniTuple(lanes_type, 2)(tiles, index, shorts, first_input, types.int64), emit) if known else None
 
 
-def _add_signed_fours(builder: Any, sums: Any, own: Any, other: Any) -> Any:
-    """The same for 32 bytes and 8 sums, with AVX2. `other` takes the signs of `own`, so it must not hold -128."""
-    shorts = ir.VectorType(_SHORT, LANES)
-    sizes = builder.select(builder.icmp_signed("<", own, own.type(None)), builder.neg(own), own)
-    pairs = _x86(builder, "avx2.pmadd.ub.sw", shorts, sizes, _x86(builder, "avx2.psign.b", own.type, other, own))
-    return builder.add(sums, _x86(builder, "avx2.pmadd.wd", sums.type, pairs, shorts([1] * LANES)))
-
-
 def _partial_dot(builder: Any, own: list[Any], other: list[Any]) -> Any:
     """Sums which add up to the dot product of two rows of bytes."""
     sums = offsets = ir.VectorType(_INTEGER, _PARTIAL_SUMS)(None)
@@ -173,7 +174,7 @@ def _partial_dot(builder: Any, own: list[Any], other: list[Any]) -> Any:
             sums = _add_fours(builder, sums, builder.xor(shifted, offset), signed)
             offsets = _add_fours(builder, offsets, offset, signed)
         else:
-            sums = (_add_signed_fours if _HAS_AVX2 else _add_pairs)(builder, sums, *factors)
+            sums = (_add_signed_fours if HAS_AVX2 else _add_pairs)(builder, sums, *factors)
     return builder.sub(sums, offsets)
 
 
@@ -190,7 +191,7 @@ def _totals(builder: Any, partial_sums: Any) -> Any:
 
 
 def dot_products(length: int) -> Any:
-    """A function `(rows, row, ring, last)`, for rows of `length` bytes from -127 to 127. That is a multiple of 32.
+    """A function `(rows, row, ring, last)`, for rows of `length` bytes from -127 to 127. 32 divides `length`.
 
     It returns the dot products of `rows[row]` with `ring[last]` and with each of the 15 rows before that one.
     """
@@ -203,15 +204,16 @@ def dot_products(length: int) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             own = pieces(builder, address(context, builder, signature.args, values))
             others = context.make_array(ring)(context, builder, values[2])
-            count, after = builder.extract_value(others.shape, 0), cgutils.alloca_once_value(builder, values[3])
+            count, upcoming = builder.extract_value(others.shape, 0), cgutils.alloca_once_value(builder, values[3])
             sums = cgutils.alloca_once(builder, ir.VectorType(_INTEGER, _PARTIAL_SUMS), LANES)
+            # Written out 16 times, this has LLVM copy every row to the stack first.
             with cgutils.for_range(builder, _INDEX(LANES)) as loop:
-                index = builder.load(after)
+                index = builder.load(upcoming)
                 other = builder.gep(others.data, [builder.mul(index, _INDEX(length))])
                 _fetch(builder, other, -_FETCH_AHEAD_BYTES, length)
                 builder.store(_partial_dot(builder, own, pieces(builder, other)), builder.gep(sums, [loop.index]))
                 index = builder.select(builder.icmp_signed(">", index, _INDEX(0)), index, count)
-                builder.store(builder.sub(index, _INDEX(1)), after)
+                builder.store(builder.sub(index, _INDEX(1)), upcoming)
             return builder.sitofp(_totals(builder, sums), VECTOR)
 
         known = is_block(rows, types.int8) and is_block(ring, types.int8)

@@ -85,7 +85,7 @@ def sigmoid(value: Lanes) -> Lanes:
 
 @kernel
 def tanh(value: Lanes) -> Lanes:
-    """A minimax rational function, good to 2e-5. It takes half as long as going by `exp2`."""
+    """A minimax rational function, good to 2e-5. It is quicker than going by `exp2`."""
     value = clamp(value, -_FLAT_TANH, _FLAT_TANH)
     s = value * value
     above = value * (0.9999525 + s * (0.11344601 + s * 1.4328741e-3))

@@ -10,21 +10,20 @@ from tests.signals import call, talk
 PLAN = CancellerConfig().plan
 
 
-def steps(lookahead):
-    """At each step of some double talk: the features, the model's two outputs, and the log-odds that were used."""
+def steps(arrays_of, lookahead=False):
+    """What some of the suppressor's arrays hold at each step of some double talk."""
     far, mic = call(3)
     mic = mic + talk(3, seed=5, level=0.02)
     engine = RoomEngine(PLAN, lookahead=lookahead)
-    framer, stage, rows = Framer(PLAN, engine), engine.channels[0].stages.suppressor, []
+    framer, arrays, rows = Framer(PLAN, engine), arrays_of(engine.channels[0].stages.suppressor), []
     for played, heard in zip(*(x.astype(np.float32).reshape(-1, 160, 1) for x in (far, mic)), strict=True):
         framer.process(played, heard)
-        parts = stage.features.values, stage.network.log_odds, stage.network.verdicts[:2], stage.gains.decision[:2]
-        rows.append([part.copy() for part in parts])
+        rows.append([array.copy() for array in arrays])
     return map(np.array, zip(*rows, strict=True))
 
 
 def test_the_compiled_gain_model_follows_the_numpy_one():
-    features, log_odds, verdicts, _ = steps(lookahead=False)
+    features, log_odds, verdicts = steps(lambda s: (s.features.values, s.network.log_odds, s.network.verdicts[:2]))
     expected = list(zip(*map(gain_model.GainModel().step, features), strict=True))
     assert np.ptp(expected[0]) > 5
     np.testing.assert_allclose(log_odds, expected[0], atol=0.1)
@@ -32,20 +31,16 @@ def test_the_compiled_gain_model_follows_the_numpy_one():
 
 
 def test_the_compiled_voice_activity_detector_follows_the_numpy_one():
-    far, mic = call(3)
-    mic = mic + talk(3, seed=5, level=0.02)
-    engine, twin, rows = RoomEngine(PLAN), vad.Vad(), []
-    framer, stage = Framer(PLAN, engine), engine.channels[0].stages.suppressor
-    for played, heard in zip(*(x.astype(np.float32).reshape(-1, 160, 1) for x in (far, mic)), strict=True):
-        framer.process(played, heard)
-        first = float(stage.network.verdicts[0])
-        rows.append((first, stage.vad.probability[0], twin.step(stage.vad.inputs[0], first)))
-    first, revised, expected = np.transpose(rows)
+    inputs, verdicts, probabilities = steps(lambda s: (s.vad.inputs[0], s.network.verdicts, s.vad.probability))
+    first, revised = verdicts[:, 0].astype(float), probabilities[:, 0]
+    expected = np.array(list(map(vad.Vad().step, inputs, first)))
     assert np.abs(expected - first).max() > 0.1
     np.testing.assert_allclose(revised, expected, atol=0.01)
 
 
 def test_the_compiled_lookahead_follows_the_numpy_one():
-    features, first, _, used = steps(lookahead=True)
+    features, first, used = steps(
+        lambda s: (s.features.values, s.network.log_odds, s.gains.decision[:2]), lookahead=True
+    )
     assert np.abs(used[WAIT_STEPS:] - first[:-WAIT_STEPS]).max() > 1
     np.testing.assert_allclose(used[WAIT_STEPS:], gain_model.look_ahead(features, first)[:-WAIT_STEPS], atol=0.02)

@@ -20,6 +20,7 @@ from ptwola.dsp.simd.vector import (
     LANES,
     VECTOR,
     address,
+    call_llvm,
     fetch_soon,
     is_block,
     lanes_type,
@@ -59,11 +60,6 @@ def _pick(builder: Any, lanes: Iterable[int], vector: Any, second: Any = None) -
     return builder.shuffle_vector(vector, second or vector, ir.VectorType(_INTEGER, len(chosen))(chosen))
 
 
-def _x86(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), arguments)
-
-
 def _add_pairs(builder: Any, sums: Any, first: Any, second: Any) -> Any:
     """Add the products of 32 integers with 32 to 16 sums. LLVM makes x86's pmaddwd of it."""
     wide = ir.VectorType(_INTEGER, 2 * LANES)
@@ -74,15 +70,16 @@ def _add_pairs(builder: Any, sums: Any, first: Any, second: Any) -> Any:
 def _add_fours(builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
     """The same for 64 bytes, with VNNI."""
     factors = (builder.bitcast(each, INTEGERS) for each in (unsigned, signed))
-    return _x86(builder, "avx512.vpdpbusd.512", INTEGERS, sums, *factors)
+    return call_llvm(builder, "x86.avx512.vpdpbusd.512", INTEGERS, sums, *factors)
 
 
 def _add_signed_fours(builder: Any, sums: Any, own: Any, other: Any) -> Any:
     """The same for 32 bytes and 8 sums, with AVX2. `other` takes the signs of `own`, so it must not hold -128."""
     shorts = ir.VectorType(_SHORT, LANES)
     sizes = builder.select(builder.icmp_signed("<", own, own.type(None)), builder.neg(own), own)
-    pairs = _x86(builder, "avx2.pmadd.ub.sw", shorts, sizes, _x86(builder, "avx2.psign.b", own.type, other, own))
-    return builder.add(sums, _x86(builder, "avx2.pmadd.wd", sums.type, pairs, shorts([1] * LANES)))
+    signed = call_llvm(builder, "x86.avx2.psign.b", own.type, other, own)
+    pairs = call_llvm(builder, "x86.avx2.pmadd.ub.sw", shorts, sizes, signed)
+    return builder.add(sums, call_llvm(builder, "x86.avx2.pmadd.wd", sums.type, pairs, shorts([1] * LANES)))
 
 
 def _put_inputs(typing: Any, shorts: Any, index: Any, inputs: Any) -> Any:

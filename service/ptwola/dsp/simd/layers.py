@@ -32,7 +32,7 @@ def prepare_layers(kind: type[Layers], weights: Weights) -> Layers:
     def prepared(name: str, field_type: object) -> Samples | Layer:
         stored = weights[name]
         if field_type is Layer:
-            return Layer(dense(stored[:-1]), constant(aligned(np.pad(stored[-1], (0, -stored.shape[1] % LANES)))))
+            return Layer(dense(stored[:-1]), constant(aligned(stored[-1])))
         return constant(aligned(stored)) if name == "band_bias" else mixing(stored)
 
     return kind(*(prepared(*field) for field in kind.__annotations__.items()))

@@ -87,10 +87,15 @@ def as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, INTEGERS(None))
 
 
-def _call(builder: Any, name: str, *arguments: Any, returns: Any = VECTOR, flags: tuple[str, ...] = ()) -> Any:
+def call_llvm(builder: Any, name: str, returns: Any, *arguments: Any, flags: tuple[str, ...] = ()) -> Any:
+    """Call one of LLVM's intrinsic functions."""
     signature = ir.FunctionType(returns, [argument.type for argument in arguments])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}")
     return builder.call(function, arguments, fastmath=flags)
+
+
+def _call(builder: Any, name: str, *arguments: Any, returns: Any = VECTOR, flags: tuple[str, ...] = ()) -> Any:
+    return call_llvm(builder, f"{name}.v{LANES}f32", returns, *arguments, flags=flags)
 
 
 def _define(key: Any, arity: int, emit: Callable[..., Any], result: Any = lanes_type, lifts: bool = False) -> Any:
@@ -208,8 +213,7 @@ def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
 
 def fetch_soon(builder: Any, place: Any) -> None:
     arguments = [builder.bitcast(place, cgutils.voidptr_t), *map(ir.IntType(32), _PREFETCH_DATA_FOR_READING)]
-    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
+    call_llvm(builder, "prefetch.p0", ir.VoidType(), *arguments)
 
 
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:

@@ -20,21 +20,48 @@ def both_ways(monkeypatch, messages, **options):
     taken, process_pcm = [], PcmCanceller.process_pcm
     monkeypatch.setattr(PcmCanceller, "process_pcm", lambda *args: taken.append(process_pcm(*args)) or taken[-1])
     quick = converse(messages, **OPTIONS | options)
-    monkeypatch.setattr(PcmCanceller, "takes_pcm", lambda *_: False)
+    monkeypatch.setattr(PcmCanceller, "prepare_pcm", lambda *_, **__: False)
     monkeypatch.setattr("ptwola.streaming.playout.PlayoutQueue.add_pcm", lambda *_: False)
     assert quick == converse(messages, **OPTIONS | options)
     return len(b"".join(taken)) / 2 / len(MIC)
 
 
-@pytest.mark.parametrize(
-    ("options", "share"),
-    [({}, 0.8), ({"noise_reduction": "low"}, 0.8), (PAPER, 0.3)],
-)
-def test_interleaved_messages_of_changing_sizes(monkeypatch, options, share):
+@pytest.mark.parametrize("noise_reduction", ["off", "low"])
+def test_interleaved_messages_of_changing_sizes(monkeypatch, noise_reduction):
     pcm = interleave(FAR, MIC, "s16le")
     messages = cut_at(pcm, [*range(0, len(pcm), 1280), 64_001, 70_500, 71_040, 128_640])
     messages.insert(200, control("reset"))
-    assert both_ways(monkeypatch, messages, **options) > share
+    assert both_ways(monkeypatch, messages, noise_reduction=noise_reduction) > 0.8
+
+
+@pytest.mark.parametrize("options", [PAPER, {"encoding": "mulaw"}, {"mic_channels": 3}])
+def test_other_calls_keep_off_it(monkeypatch, options):
+    assert both_ways(monkeypatch, cut(interleave(FAR, MIC, "s16le")[:128_000], 1280), **options) == 0
+
+
+@pytest.mark.parametrize("aligned", [False, True])
+def test_whatever_else_a_live_canceller_is_given_between_its_messages(monkeypatch, aligned):
+    def run():
+        live, out = LiveCanceller(aligned=aligned), []
+        live.play(FAR)
+        others = [
+            lambda: live.skip(480),
+            live.flush,
+            live.reset,
+            lambda: live.process(MIC[:320]).tobytes(),
+            lambda: live.process(b"\1"),
+            lambda: live.process(bytes(639)),
+            lambda: live.process(b""),
+        ]
+        for step, heard in enumerate(cut(encode(MIC, "s16le"), 640)):
+            out.append(live.process(heard))
+            if step % 20 == 19:
+                out.append(others[step // 20 % len(others)]())
+        return out, live.summary
+
+    quick = run()
+    monkeypatch.setattr(PcmCanceller, "prepare_pcm", lambda *_, **__: False)
+    assert quick == run()
 
 
 @pytest.mark.parametrize("far_rate", [16000, 24000, 22050])

@@ -5,6 +5,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ptwola.dsp.aec import pcm_loop
 from ptwola.dsp.aec.engine import RoomEngine
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.buffers.framer import Framer
@@ -24,9 +25,12 @@ def warm_up() -> None:
     noise = np.random.default_rng(0).standard_normal(4096)
     for config in (CancellerConfig(), CancellerConfig(preset="paper")):
         EchoCanceller(config).process(noise, noise)
-    filters = RoomEngine(CancellerConfig().plan).channels[0].stages.subtractor.main
+    plan = CancellerConfig().plan
+    engine = RoomEngine(plan)
+    buffer, filters = Framer(plan, engine).buffer, engine.channels[0].stages.subtractor.main
+    pcm_loop.bind(engine, pcm_loop.new_blocks(buffer, 0))(b"", buffer.written)
     recording = partial(iter, [as_block("far", noise)])
-    align(recording, recording, CancellerConfig().sample_rate)
+    align(recording, recording, plan.sample_rate)
     restore(handle(filters), filters.weights, 1.0, filters.variance.sum(axis=1))
 
 

@@ -32,8 +32,7 @@ class Interleaved:
         return message
 
     def cancel(self, audio: bytes) -> bytes:
-        count, cut = divmod(len(audio), self.sample_bytes)
-        if self._is_s16 and not (cut or self._decoder.rest) and self.canceller.takes_pcm(count):
+        if len(audio) == self.canceller.pcm_bytes or self._prepare_pcm(len(audio)):
             return self.canceller.process_pcm(audio)
         both, channels = self._decoder.read(audio), self._mic_channels
         return self._encode(self.canceller.process(both[:, channels:], both[:, :channels]))
@@ -52,6 +51,9 @@ class Interleaved:
 
     def clear(self) -> None:
         """Nothing is queued in this layout."""
+
+    def _prepare_pcm(self, size: int) -> bool:
+        return self._is_s16 and not self._decoder.rest and self.canceller.prepare_pcm(size, interleaved=True)
 
 
 class Tagged:

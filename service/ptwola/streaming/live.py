@@ -16,7 +16,7 @@ from ptwola.dsp.pcm_canceller import PcmCanceller
 from ptwola.dsp.stats import SpeechEvent, Stats
 from ptwola.errors import InputError
 from ptwola.streaming.pcm import CODECS, Decoder, Encoding, quantize
-from ptwola.streaming.playout import PlayoutQueue
+from ptwola.streaming.playout import SAMPLE_BYTES, PlayoutQueue
 from ptwola.streaming.speech import SpeechLog
 
 Bytes = bytes | bytearray | memoryview
@@ -56,7 +56,8 @@ class LiveCanceller:
         self._far, self._mic = Decoder(self._codec, config.far_channels), Decoder(self._codec, config.mic_channels)
         self._queue = PlayoutQueue(self._far_rate, config.sample_rate, config.far_channels)
         self._queue_lock, self._speech = threading.Lock(), SpeechLog(self._canceller)
-        self._is_s16, self._queue_limits = config.encoding == "s16le", (config.max_queue_s, config.max_queue_bytes)
+        self._is_s16 = config.encoding == "s16le"
+        self._most_queued = int(min(config.max_queue_s * self._far_rate, config.max_queue_bytes // SAMPLE_BYTES))
         self._last_block: Bytes | NDArray[Any] = b""
         self._start_output()
 
@@ -85,11 +86,12 @@ class LiveCanceller:
 
         `sample_rate` is that of this block, where it is not `far_sample_rate`.
         """
-        config, rate = self._config, self._far_rate if sample_rate is None else _checked_rate(sample_rate)
+        rate = self._far_rate if sample_rate is None else _checked_rate(sample_rate)
         with self._queue_lock:
-            whole = self._is_s16 and not self._far.rest
-            if whole and type(far) is bytes and self._queue.add_pcm(far, rate, *self._queue_limits):
+            usual = self._is_s16 and rate == self._far_rate and not self._far.rest
+            if usual and type(far) is bytes and self._queue.add_pcm(far, rate, self._most_queued):
                 return
+            config = self._config
             rest, block = self._far.rest, self._read("far", far, self._far, config.far_channels)
             too_long = self._queue.seconds + len(block) / rate > config.max_queue_s + 1 / config.sample_rate
             if too_long or self._queue.memory_bytes + block.nbytes > config.max_queue_bytes:
@@ -117,8 +119,11 @@ class LiveCanceller:
 
         Bytes give bytes, int16 gives int16, and floats give float32. An array keeps its number of axes.
         """
-        if type(mic) is bytes and (pcm := self._process_pcm(mic)):
-            return pcm
+        canceller = self._canceller
+        if type(mic) is bytes and (len(mic) == canceller.pcm_bytes or self._prepare_pcm(len(mic))):
+            with self._queue_lock:
+                self._queue.take_into(canceller.far_block)
+            return canceller.process_pcm(mic)
         heard = self._read("mic", mic, self._mic, self._config.mic_channels)
         self._last_block = mic if isinstance(mic, Bytes) else np.asarray(mic)
         out = self._cancel(heard)
@@ -157,23 +162,18 @@ class LiveCanceller:
         self._canceller.reset()
         self._start_output()
 
-    def _process_pcm(self, mic: bytes) -> bytes | None:
-        """By the canceller's fast path, if nothing is held back here."""
-        canceller, (count, cut) = self._canceller, divmod(len(mic), 2)
-        held_back = cut or self._mic.rest or self._gaps or len(self._ready)
-        if held_back or not self._is_s16 or not canceller.takes_pcm(count):
-            return None
-        with self._queue_lock:
-            self._queue.take_into(canceller.far_block)
-        self._last_block = mic
-        self._samples_in += count
-        self._samples_out += count
-        return canceller.process_pcm(mic)
+    def _prepare_pcm(self, size: int) -> bool:
+        """For the canceller's fast path, if nothing is held back here."""
+        held_back = self._mic.rest or self._gaps or len(self._ready)
+        if held_back or not (self._is_s16 and self._canceller.prepare_pcm(size, interleaved=False)):
+            return False
+        self._last_block = b""
+        return True
 
     def _start_output(self) -> None:
         delay = 0 if self._config.aligned else self.latency_samples
         self._ready = np.zeros((delay, self._config.mic_channels), np.float32)
-        # Positions count the canceller's samples, among which are the zeros that stand for lost ones.
+        # Positions count the samples of `_cancel`, among which are the zeros that stand for lost ones.
         self._samples_in = self._samples_out = 0
         self._gaps: deque[tuple[int, int]] = deque()
 

@@ -16,9 +16,9 @@ from ptwola.dsp.buffers.polyphase import polyphase, resample
 from ptwola.dsp.buffers.samples import from_16_bits
 from ptwola.dsp.simd.jit import undispatched
 
-_SAMPLE_BYTES = np.dtype(np.float32).itemsize
+SAMPLE_BYTES = np.dtype(np.float32).itemsize
 # Room beyond what is queued, so that the queue is seldom moved.
-_SPARE_SAMPLES = 4096
+_SPARE_SAMPLES = 8192
 _SPARE_SHARE = 0.125
 _resample, _from_16_bits = undispatched(resample), undispatched(from_16_bits)
 
@@ -38,13 +38,13 @@ class PlayoutQueue:
     @property
     def memory_bytes(self) -> int:
         """Of the audio not yet played."""
-        return max(0, self._steps_left) // self._far_steps * self._channels * _SAMPLE_BYTES
+        return max(0, self._steps_left) // self._far_steps * self._channels * SAMPLE_BYTES
 
     def clear(self) -> None:
         """Drop what has not been played."""
         # (channels, samples), with zeros before the run and from `_end` on.
         self._run = np.zeros((self._channels, 0), np.float32)
-        self._end = max(0, self._reach - 1)
+        self._end, self._last_end = max(0, self._reach - 1), -1
         # In steps, of which a sample of either signal has a whole number. The next sample's context starts here.
         self._position = self._steps_left = 0
 
@@ -56,19 +56,19 @@ class PlayoutQueue:
             else:
                 self._start_run(rate)
         count = len(far)
-        if self._end + count + self._reach > self._run.shape[1]:
+        if self._end + count > self._last_end:
             self._make_room(count)
         self._run[:, self._end : self._end + count] = far.T
         self._end += count
         self._steps_left += count * self._far_steps
 
-    def add_pcm(self, pcm: bytes, rate: int, max_s: float, max_bytes: int) -> bool:
-        """A fast path for mono 16-bit audio. It declines where the queue must grow, or could pass a limit."""
-        (count, cut), (channels, size) = divmod(len(pcm), 2), self._run.shape
-        if cut or channels > 1 or rate != self._far_rate:
+    def add_pcm(self, pcm: bytes, rate: int, most_samples: int) -> bool:
+        """A fast path for mono 16-bit audio. It declines where the queue could pass `most_samples`."""
+        count = len(pcm) // 2
+        if len(pcm) % 2 or self._channels > 1 or rate != self._far_rate or self._end + count > most_samples:
             return False
-        if not self._end + count + self._reach <= size <= min(max_s * rate, max_bytes // _SAMPLE_BYTES):
-            return False
+        if self._end + count > self._last_end:
+            self._make_room(count)
         _from_16_bits(pcm, self._run, self._end)
         self._end += count
         self._steps_left += count * self._far_steps
@@ -114,3 +114,4 @@ class PlayoutQueue:
         needed = self._end + count + self._reach
         self._run = np.zeros((self._channels, needed + max(_SPARE_SAMPLES, int(_SPARE_SHARE * needed))), np.float32)
         self._run[:, : kept.shape[1]] = kept
+        self._last_end = self._run.shape[1] - self._reach

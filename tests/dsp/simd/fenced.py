@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from ptwola import cancel
+from ptwola import LiveCanceller, cancel
 from ptwola.dsp.simd import vector
 from tests.signals import echo_of, noise, talk
 
@@ -56,6 +56,10 @@ def run_calls():
         mic = np.concatenate([early[: 2 * rate], late[2 * rate :]]) + noise(len(far))
         for causal in (True, False):
             assert np.isfinite(cancel(far, mic, rate, causal=causal, **options)).all()
+    live = LiveCanceller(far_sample_rate=24000)
+    for played in np.split((3000 * talk(6, 24000)).astype("<i2"), 300):
+        live.play(played.tobytes())
+        assert len(live.process(played[:320].tobytes())) == 640
 
 
 if __name__ == "__main__":

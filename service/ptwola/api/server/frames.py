@@ -24,6 +24,7 @@ _MASK_BYTES = 4
 _LENGTH_IN_2_BYTES = 126
 _LENGTH_IN_8_BYTES = 127
 _AUDIO_HEADER = struct.Struct("!HH4s")
+_AUDIO_HEADER_BYTES = _AUDIO_HEADER.size
 _AUDIO_FRAME = WHOLE_BINARY << 8 | _MASKED | _LENGTH_IN_2_BYTES
 _MAX_FRAGMENTS = 2**16
 _MESSAGE_COPIES = 2  # A growing buffer may be moved.
@@ -129,13 +130,13 @@ class MessageReader:
             raise FrameError(CloseCode.INVALID_DATA, "a text message is not UTF-8") from None
 
 
-def audio_frame(data: bytes, start: int) -> tuple[bytes, int] | None:
-    """A fast path: the message and its end, if `data` has at `start` all of a binary one of 126 to 65,535 bytes."""
-    if len(data) - start > _AUDIO_HEADER.size:
-        kind, length, mask = _AUDIO_HEADER.unpack_from(data, start)
-        end = start + _AUDIO_HEADER.size + length
+def audio_frame(data: bytes) -> tuple[bytes, bytes] | None:
+    """A fast path: the message and the rest of `data`, if that starts with a binary one of 126 to 65,535 bytes."""
+    if len(data) > _AUDIO_HEADER_BYTES:
+        kind, length, mask = _AUDIO_HEADER.unpack_from(data)
+        end = _AUDIO_HEADER_BYTES + length
         if kind == _AUDIO_FRAME and end <= len(data):
-            return apply_mask(data[end - length : end], mask), end
+            return apply_mask(data[_AUDIO_HEADER_BYTES:end], mask), data[end:]
     return None
 
 

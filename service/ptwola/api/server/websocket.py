@@ -160,14 +160,15 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
 
     def _answer_directly(self, data: bytes) -> bytes:
         """Answer the audio messages with which a read starts. Returns the rest."""
-        shortcut, start = self._shortcut, 0
+        shortcut = self._shortcut
         shortcut.arrived_at = time.monotonic()
-        while shortcut.answer and (found := audio_frame(data, start)) and not self.transport.is_closing():
+        while data and shortcut.answer and (found := audio_frame(data)) and not self.transport.is_closing():
             if (replies := shortcut.answer(found[0])) is None:
                 break
-            start = found[1]
-            self._write(replies)
-        return data[start:]
+            data = found[1]
+            if replies:
+                self._write(replies)
+        return data
 
     def _write(self, replies: list[Message]) -> None:
         for reply in replies:

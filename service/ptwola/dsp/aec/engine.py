@@ -33,7 +33,7 @@ class RoomEngine:
         self.far = far = new_far_history(plan, new_transform(plan.fft_size))
         self._far_handle = handle(far)
         self.channels = [Channel(plan, far, self._far_handle, n, lookahead=lookahead) for n in range(plan.mic_channels)]
-        self._mics_handle = joined([channel.handle for channel in self.channels])
+        self.handles = self._far_handle, joined([channel.handle for channel in self.channels])
         self.monitors = [channel.stages.monitor for channel in self.channels]
         self.wait = len(self.channels[0].stages.suppressor.lookahead.frames) * plan.hop
         self.near_speech = False
@@ -63,19 +63,22 @@ class RoomEngine:
         start, hop = buffer.position, self._plan.hop
         while frames:
             done, attention = undispatched(frame_loop.run)(
-                self._far_handle, self._mics_handle, buffer.far, buffer.mic, start, frames, out, at, frame_loop.NORMAL
+                *self.handles, buffer.far, buffer.mic, start, frames, out, at, frame_loop.NORMAL
             )
             if not attention:
                 break
             start, at, frames = start + done * hop, at + done * hop, frames - done
-            self._note_speech()
-            for index, channel in enumerate(self.channels):
-                channel.take_steps(buffer.far, buffer.mic[index : index + 1], start)
+            self.attend(buffer, start)
+
+    def attend(self, buffer: SignalBuffer, now: int) -> None:
+        """Do what the frame loop has left to Python, at index `now`."""
+        self._note_speech()
+        for index, channel in enumerate(self.channels):
+            channel.take_steps(buffer.far, buffer.mic[index : index + 1], now)
 
     def preview(self, buffer: SignalBuffer, frames: int, out: Samples) -> None:
-        handles = self._far_handle, self._mics_handle
-        with undone(*handles):
-            frame_loop.run(*handles, buffer.far, buffer.mic, buffer.position, frames, out, 0, frame_loop.FROZEN)
+        with undone(*self.handles):
+            frame_loop.run(*self.handles, buffer.far, buffer.mic, buffer.position, frames, out, 0, frame_loop.FROZEN)
 
     def recall_far(self, buffer: SignalBuffer) -> None:
         """Take in the far end that a file has put in the buffer's history."""

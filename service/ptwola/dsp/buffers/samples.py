@@ -45,7 +45,7 @@ def peaks(first: Samples, second: Samples) -> tuple[float, float]:
 
 
 @kernel
-def _copy(samples: Samples, row: Samples, start: int, limits: Reals) -> float:
+def append_row(samples: Samples, row: Samples, start: int, limits: Reals) -> float:
     """Into `row` from index `start`, without the wild ones. Returns the peak with them."""
     written, (peak, ceiling, heard) = row[start : start + len(samples)], limits
     for n in range(len(written)):
@@ -80,13 +80,13 @@ def append(far: Samples, mic: Samples, far_rows: Samples, mic_rows: Samples, sta
     The sample before stands in for a wild one. `limits` is the state for that, of the far end's channels first.
     """
     for channel in range(len(far_rows)):
-        _copy(far[:, channel], far_rows[channel], start, limits[channel])
+        append_row(far[:, channel], far_rows[channel], start, limits[channel])
     for channel in range(len(mic_rows)):
-        _copy(mic[:, channel], mic_rows[channel], start, limits[len(far_rows) + channel])
+        append_row(mic[:, channel], mic_rows[channel], start, limits[len(far_rows) + channel])
 
 
 @kernel
-def _decode(pcm: bytes, first: int, stride: int, out: Samples) -> None:
+def decode_16_bits(pcm: bytes, first: int, stride: int, out: Samples) -> None:
     """Every `stride`th little-endian 16-bit sample from `first` on, as far as `out` reaches."""
     for n in range(len(out)):
         at = np.uint64(2 * (first + stride * n))
@@ -96,26 +96,18 @@ def _decode(pcm: bytes, first: int, stride: int, out: Samples) -> None:
 @brief_entry_point(_BYTES, _ROWS, types.intp)
 def from_16_bits(pcm: bytes, rows: Samples, start: int) -> None:
     """Into the first row, from index `start`."""
-    _decode(pcm, 0, 1, rows[0, start : start + len(pcm) // 2])
+    decode_16_bits(pcm, 0, 1, rows[0, start : start + len(pcm) // 2])
+
+
+@kernel
+def encode_16_bits(samples: Samples, out: NDArray[np.int16]) -> None:
+    """Rounded, and saturated at full scale."""
+    for n in range(len(samples)):
+        sample = samples[n] * np.float32(_FULL_SCALE)
+        out[n] = np.rint(min(max(sample, np.float32(-_FULL_SCALE)), np.float32(_FULL_SCALE - 1)))
 
 
 @brief_entry_point(_ROWS, types.int16[:, ::1])
 def to_16_bits(block: Samples, out: NDArray[np.int16]) -> None:
-    """Rounded, and saturated at full scale."""
     for row in range(len(block)):
-        for n in range(block.shape[1]):
-            sample = block[row, n] * np.float32(_FULL_SCALE)
-            out[row, n] = np.rint(min(max(sample, np.float32(-_FULL_SCALE)), np.float32(_FULL_SCALE - 1)))
-
-
-@brief_entry_point(_BYTES, _ROWS, _ROWS, _ROWS, _ROWS, types.intp, types.float64[:, ::1])
-def append_16_bits(
-    pcm: bytes, far: Samples, mic: Samples, far_rows: Samples, mic_rows: Samples, start: int, limits: Reals
-) -> tuple[float, float]:
-    """`from_16_bits`, `append` and `peaks` in one, for mono blocks. `pcm` is the microphone, or it and the far end."""
-    if len(pcm) > 2 * len(mic):
-        _decode(pcm, 0, 2, mic[:, 0])
-        _decode(pcm, 1, 2, far[:, 0])
-    else:
-        _decode(pcm, 0, 1, mic[:, 0])
-    return _copy(far[:, 0], far_rows[0], start, limits[0]), _copy(mic[:, 0], mic_rows[0], start, limits[1])
+        encode_16_bits(block[row], out[row])

@@ -21,9 +21,13 @@ class SignalBuffer:
         # Winding back copies the history, so a long one is wound back less often.
         self._room = plan.frames(history / plan.sample_rate / 2) * plan.hop
         self.limits = np.zeros((plan.far_channels + plan.mic_channels, LIMIT_VALUES))
-        self.free = self._room
         self.history = self.position = self.written = history
         self.far, self.mic = self._blank(plan.far_channels), self._blank(plan.mic_channels)
+
+    @property
+    def free(self) -> int:
+        """Samples that can be written before the buffer must wind back."""
+        return self.history + self._room - self.written
 
     def _blank(self, channels: int) -> Samples:
         return np.zeros((channels, self.history + self._room + self._ahead), np.float32)
@@ -35,7 +39,6 @@ class SignalBuffer:
             far, mic = far[first : first + count], mic[first : first + count]
         append(far, mic, self.far, self.mic, self.written, self.limits)
         self.written += count
-        self.free -= count
         return count
 
     def silence_ahead(self) -> None:
@@ -54,4 +57,3 @@ class SignalBuffer:
         for new, samples in zip((*self.far, *self.mic), old, strict=True):
             new[self.history - len(samples) : self.history] = samples
         self.position = self.written = self.history
-        self.free = self._room

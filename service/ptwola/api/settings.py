@@ -64,7 +64,7 @@ class Settings(BaseSettings):
     relay_options: str = Field(default="", description="Canceller options of relayed calls, written as a URL's query")
     upstream_timeout_s: float = Field(default=3, gt=0, description="Time a relay's bot has to take a call or a message")
 
-    max_load: float = Field(default=0.85, gt=0, description="Share of a worker's core that its live calls may need")
+    max_load: float = Field(default=0.8, gt=0, description="Share of a worker's core that its live calls may need")
     max_memory_bytes: int | None = Field(
         default=None, ge=1, description="Memory of all sessions, jobs and queries (default: from the memory limit)"
     )

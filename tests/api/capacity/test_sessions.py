@@ -45,12 +45,12 @@ async def measure(service):
 @pytest.mark.parametrize(
     ("setup", "cost", "admitted"),
     [
-        ({}, 1, 38),
-        ({}, 4, 15),
+        ({}, 1, 36),
+        ({}, 4, 14),
         ({}, 100, 1),
-        ({"cores": 0.5}, 1, 19),
-        ({"cores": 8}, 1, 38),
-        ({"cores": 2, "workers": 4}, 1, 19),
+        ({"cores": 0.5}, 1, 18),
+        ({"cores": 8}, 1, 36),
+        ({"cores": 2, "workers": 4}, 1, 18),
         ({"max_load": 0.27}, 1, 12),
         ({"max_sessions": 5}, 1, 5),
         ({"max_total_cost": 7}, 2, 3),
@@ -69,7 +69,7 @@ def test_a_burst_is_admitted_as_far_as_the_core_and_the_limits_go(start, setup, 
 
 
 def test_calls_that_come_one_by_one_fill_the_limit_and_no_more(start, monkeypatch):
-    service = start()
+    service = start(max_load=0.85)
     monkeypatch.setattr("ptwola.api.capacity.load._START_UP_S", 0)
 
     async def admitted():

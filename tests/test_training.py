@@ -102,6 +102,11 @@ def test_the_band_layers_gradients_are_those_of_their_outputs():
         assert (loss(*more) - loss(*less)) / 2 == pytest.approx(np.sum(gradient * step), rel=0.03)
 
 
+def test_a_band_layer_refuses_an_odd_count_of_features():
+    with pytest.raises(ValueError, match="even counts"):
+        band_kernels.mix(np.zeros((6, 8), np.float32), np.zeros((1, 1, 5, BANDS), np.float32))
+
+
 def test_a_seed_gives_one_mixture_whose_target_is_its_speech(folders):
     stock = mixtures.make_stock(np.random.default_rng(0), load_corpus(folders, held_out=False), 8)
     mixed = [mixtures.mix(np.random.default_rng(seed), stock) for seed in (0, *range(12))]

@@ -16,7 +16,9 @@ _CALLS_AT_ONCE = 8
 
 
 def mix(matrix: Samples, inputs: Samples) -> Samples:
-    """The last row of `matrix` is the bias. Both counts of rows must be even."""
+    """The last row of `matrix` is the bias."""
+    if inputs.shape[2] % 2 or matrix.shape[1] % 2:
+        raise ValueError(f"a band layer needs even counts of rows, not {inputs.shape[2], matrix.shape[1]}")
     outputs = _empty(*inputs.shape[:2], matrix.shape[1], BANDS)
     _mix(mixing(matrix), _frames(inputs), _frames(outputs))
     return outputs

@@ -1,10 +1,12 @@
 """The canceller that files, streams and the command line all run."""
 
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ptwola.dsp import migration
 from ptwola.dsp.aec import pcm_loop
 from ptwola.dsp.aec.engine import RoomEngine
 from ptwola.dsp.arrays import Samples
@@ -45,6 +47,14 @@ class EchoCanceller:
         self.config = config or CancellerConfig()
         self._plan = self.config.plan
         self.reset()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        driver = state.pop("_driver", None)
+        vars(self).update(state)
+        if driver:
+            EchoCanceller.reset(self)
+            migration.restore(driver, self._engine, self._framer, self._inputs)
+            self._flat = state["_flat"]
 
     @property
     def latency_samples(self) -> int:

@@ -5,6 +5,7 @@ import pytest
 import soxr
 
 from ptwola import LiveCanceller, PtwolaError
+from ptwola.dsp.aec.engine import RoomEngine
 from ptwola.dsp.pcm_canceller import PcmCanceller
 from tests.signals import call, talk
 from tests.streaming.calls import control, converse, cut, cut_at, encode, interleave
@@ -32,6 +33,12 @@ def test_interleaved_messages_of_changing_sizes(monkeypatch, noise_reduction):
     messages = cut_at(pcm, [*range(0, len(pcm), 1280), 64_001, 70_500, 71_040, 128_640])
     messages.insert(200, control("reset"))
     assert both_ways(monkeypatch, messages, noise_reduction=noise_reduction) > 0.8
+
+
+def test_a_signal_buffer_that_grows_as_it_does_with_a_drifting_delay(monkeypatch):
+    make_room = RoomEngine.make_room
+    monkeypatch.setattr(RoomEngine, "make_room", lambda engine: make_room(engine) + engine.channels[0].stages.frames[0])
+    assert both_ways(monkeypatch, cut(interleave(FAR, MIC, "s16le"), 1280)) > 0.8
 
 
 @pytest.mark.parametrize("options", [PAPER, {"encoding": "mulaw"}, {"mic_channels": 3}])

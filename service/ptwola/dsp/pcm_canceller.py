@@ -57,6 +57,7 @@ class PcmCanceller(EchoCanceller):
         return True
 
     def process_pcm(self, pcm: bytes) -> bytes:
+        """`pcm` must have `pcm_bytes`, which the kernel does not check. As many samples come back."""
         buffer = self._buffer
         done, attention, far_peak, mic_peak = self._run(pcm, buffer.written)
         self._inputs.note(self.far_block, self._mic_block, far_peak, mic_peak)

@@ -36,7 +36,7 @@ class Blocks(NamedTuple):
 
 
 def new_blocks(buffer: SignalBuffer, samples: int) -> Blocks:
-    """They serve until the buffer winds back."""
+    """They serve until the buffer grows, and so gets new rows."""
     far, mic, out = np.zeros((3, samples, 1), np.float32)
     return Blocks(far, mic, out.reshape(1, -1), np.zeros((1, samples), "<i2"), buffer.far, buffer.mic, buffer.limits)
 

@@ -10,8 +10,8 @@ from numba.extending import intrinsic
 
 @cache
 def code_address(entry_point: Any) -> int:
-    """Of an entry point that has been compiled, for one set of types. It holds in this process only."""
-    (compiled,) = entry_point.overloads.values()
+    """Of the code that `undispatched` gives, which must have been compiled. It holds in this process only."""
+    compiled = next(iter(entry_point.overloads.values()))
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 

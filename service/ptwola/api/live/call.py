@@ -9,6 +9,7 @@ from starlette.types import Message as Event
 from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
 from ptwola.api.capacity.sessions import Place
+from ptwola.api.capacity.stopwatch import Stopwatch
 from ptwola.api.capacity.threads import Threads
 from ptwola.api.live.needs import Needs
 from ptwola.api.live.shortcut import EXTENSION, Shortcut
@@ -47,7 +48,7 @@ class Call:
         self._inline_bytes = inline_samples * session.sample_bytes if inline_samples >= session.options.plan.hop else -1
         piece_samples = max(1, int(_PIECE_WORK_S * samples_per_work_s))
         self._piece_bytes = min(_MAX_PIECE_BYTES, piece_samples * session.sample_bytes)
-        self._heard_at = time.monotonic()
+        self._stopwatch, self._heard_at = Stopwatch(), time.monotonic()
         self._listening: asyncio.Timeout | None = None
         self._interruption: Exception | None = None
 
@@ -139,9 +140,8 @@ class Call:
                 # Queueing a far end takes hardly longer than timing it would.
                 self._place.record_untimed()
                 return []
-            started = time.thread_time()
-            replies = self._session.cancel(audio)
-            self._place.record(len(audio) / self._bytes_per_s, time.thread_time() - started, arrived_at)
+            replies = self._stopwatch.run(self._session.cancel, audio)
+            self._place.record(len(audio) / self._bytes_per_s, self._stopwatch.cpu_s, arrived_at)
         except Exception as error:
             self._interrupt(error)
             return []

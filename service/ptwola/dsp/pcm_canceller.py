@@ -51,6 +51,7 @@ class PcmCanceller(EchoCanceller):
             return False
         if samples != self._samples or self._blocks.far_rows is not buffer.far:
             self._blocks: pcm_loop.Blocks = pcm_loop.new_blocks(buffer, samples)
+            # Kept here too, since each object on the way to them would be a cache miss for every message.
             self.far_block, self._mic_block, self._integers = self._blocks.far, self._blocks.mic, self._blocks.integers
             self._run, self._buffer, self._samples = pcm_loop.bind(engine, self._blocks), buffer, samples
         self.pcm_bytes, self._last_start = size, buffer.written + buffer.free - samples - 1

@@ -16,7 +16,7 @@ from ptwola.dsp.pcm_canceller import PcmCanceller
 from ptwola.dsp.stats import SpeechEvent, Stats
 from ptwola.errors import InputError
 from ptwola.streaming.pcm import CODECS, Decoder, Encoding, quantize
-from ptwola.streaming.playout import SAMPLE_BYTES, PlayoutQueue
+from ptwola.streaming.playout import QUEUED_SAMPLE_BYTES, PlayoutQueue
 from ptwola.streaming.speech import SpeechLog
 
 Bytes = bytes | bytearray | memoryview
@@ -57,7 +57,7 @@ class LiveCanceller:
         self._queue = PlayoutQueue(self._far_rate, config.sample_rate, config.far_channels)
         self._queue_lock, self._speech = threading.Lock(), SpeechLog(self._canceller)
         self._is_s16 = config.encoding == "s16le"
-        self._most_queued = int(min(config.max_queue_s * self._far_rate, config.max_queue_bytes // SAMPLE_BYTES))
+        self._most_queued = int(min(config.max_queue_s * self._far_rate, config.max_queue_bytes // QUEUED_SAMPLE_BYTES))
         self._last_block: Bytes | NDArray[Any] = b""
         self._start_output()
 

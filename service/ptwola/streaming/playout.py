@@ -16,7 +16,7 @@ from ptwola.dsp.buffers.polyphase import polyphase, resample
 from ptwola.dsp.buffers.samples import from_16_bits
 from ptwola.dsp.simd.jit import undispatched
 
-SAMPLE_BYTES = np.dtype(np.float32).itemsize
+QUEUED_SAMPLE_BYTES = np.dtype(np.float32).itemsize
 # Room beyond what is queued, so that the queue is seldom moved.
 _SPARE_SAMPLES = 8192
 _SPARE_SHARE = 0.125
@@ -38,7 +38,7 @@ class PlayoutQueue:
     @property
     def memory_bytes(self) -> int:
         """Of the audio not yet played."""
-        return max(0, self._steps_left) // self._far_steps * self._channels * SAMPLE_BYTES
+        return max(0, self._steps_left) // self._far_steps * self._channels * QUEUED_SAMPLE_BYTES
 
     def clear(self) -> None:
         """Drop what has not been played."""

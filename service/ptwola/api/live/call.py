@@ -134,8 +134,10 @@ class Call:
             return None
         self._heard_at = arrived_at = self._shortcut.arrived_at
         try:
-            if isinstance(message, str) or len(message) > self._inline_bytes:
-                return self._process_inline(message) if self._is_quick(message) else None
+            if not self._is_quick(message):
+                return None
+            if isinstance(message, str):
+                return self._process_inline(message)
             if not (audio := self._session.read(message)):
                 # Queueing a far end takes hardly longer than timing it would.
                 self._place.record_untimed()

@@ -11,9 +11,9 @@ from ptwola.errors import InputError
 from ptwola.model import explain
 from ptwola.streaming.options import QueueLimits, StreamOptions
 from ptwola.streaming.pcm import Encoding
+from ptwola.streaming.playout import QUEUED_SAMPLE_BYTES
 from ptwola.streaming.telephony.dialect import NARROW_BAND_HZ
 
-QUEUED_SAMPLE_BYTES = 4
 _REMEDY = "use a shorter tail_ms, fewer taps or channels, or a larger hop"
 
 

@@ -8,12 +8,13 @@ from contextlib import AsyncExitStack, contextmanager
 from functools import partial
 from typing import TypeVar
 
-from ptwola.api.live.needs import QUEUED_SAMPLE_BYTES, relay_needs
+from ptwola.api.live.needs import relay_needs
 from ptwola.api.monitoring.logs import log
 from ptwola.api.service import Service
 from ptwola.dsp.stats import Stats
 from ptwola.errors import InputError, PtwolaError
 from ptwola.streaming.pcm import CODECS, Encoding
+from ptwola.streaming.playout import QUEUED_SAMPLE_BYTES
 from ptwola.streaming.telephony.dialect import NARROW_BAND_HZ, Audio, CallerAudio
 from ptwola.streaming.telephony.line import Line
 

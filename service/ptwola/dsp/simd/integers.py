@@ -4,7 +4,6 @@ Most CPUs multiply 16-bit integers in pairs. One with AVX-512 VNNI multiplies by
 It needs one factor unsigned, so 128 is added to that, and its part taken off.
 """
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from ptwola.dsp.simd.vector import (
     fetch_soon,
     is_block,
     lanes_type,
+    shuffle,
     zero_bytes,
 )
 
@@ -54,17 +54,11 @@ def _fetch(builder: Any, start: Any, first: int, count: int) -> None:
         fetch_soon(builder, builder.gep(builder.bitcast(start, _BYTE.as_pointer()), [_INDEX(line)]))
 
 
-def _pick(builder: Any, lanes: Iterable[int], vector: Any, second: Any = None) -> Any:
-    """Lanes past the end of `vector` are those of `second`."""
-    chosen = list(lanes)
-    return builder.shuffle_vector(vector, second or vector, ir.VectorType(_INTEGER, len(chosen))(chosen))
-
-
 def _add_pairs(builder: Any, sums: Any, first: Any, second: Any) -> Any:
     """Add the products of 32 integers with 32 to 16 sums. LLVM makes x86's pmaddwd of it."""
     wide = ir.VectorType(_INTEGER, 2 * LANES)
     products = builder.mul(builder.sext(first, wide), builder.sext(second, wide))
-    return builder.add(sums, builder.add(*(_pick(builder, range(n, 2 * LANES, 2), products) for n in (0, 1))))
+    return builder.add(sums, builder.add(*(shuffle(builder, range(n, 2 * LANES, 2), products) for n in (0, 1))))
 
 
 def _add_fours(builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
@@ -90,7 +84,7 @@ def _put_inputs(typing: Any, shorts: Any, index: Any, inputs: Any) -> Any:
         if HAS_VNNI:
             upper = builder.ashr(builder.add(kept, kept.type([128] * LANES)), kept.type([8] * LANES))
             halves = (builder.trunc(half, ir.VectorType(_BYTE, LANES)) for half in (upper, kept))
-            kept = _pick(builder, range(2 * LANES), *halves)
+            kept = shuffle(builder, range(2 * LANES), *halves)
         builder.store(kept, address(context, builder, signature.args, values, kept.type), align=1)
         return context.get_dummy_value()
 
@@ -108,7 +102,7 @@ def tiled(weights: Bytes) -> Bytes:
 
 
 def _repeated(builder: Any, start: Any, kind: Any, count: int, first: int) -> Any:
-    return _pick(builder, [*range(count)] * LANES, _read(builder, start, kind, count, first))
+    return shuffle(builder, [*range(count)] * LANES, _read(builder, start, kind, count, first))
 
 
 def _tile_in_fours(builder: Any, tile: Any, inputs: Any) -> list[Any]:
@@ -166,7 +160,7 @@ def _partial_dot(builder: Any, own: list[Any], other: list[Any]) -> Any:
     sums = offsets = ir.VectorType(_INTEGER, _PARTIAL_SUMS)(None)
     for factors in zip(own, other, strict=True):
         if HAS_VNNI:
-            signed, shifted = (_pick(builder, range(4 * LANES), each, each.type(None)) for each in factors)
+            signed, shifted = (shuffle(builder, range(4 * LANES), each, each.type(None)) for each in factors)
             offset = signed.type([-128] * 4 * LANES)  # the same bits as an unsigned 128
             sums = _add_fours(builder, sums, builder.xor(shifted, offset), signed)
             offsets = _add_fours(builder, offsets, offset, signed)
@@ -183,7 +177,7 @@ def _totals(builder: Any, partial_sums: Any) -> Any:
         lower = [lane for lane in range(2 * LANES) if not lane & span]
         halves = lower, [lane + span for lane in lower]
         pairs = zip(vectors[::2], vectors[1::2], strict=True)
-        vectors = [builder.add(*(_pick(builder, half, *pair) for half in halves)) for pair in pairs]
+        vectors = [builder.add(*(shuffle(builder, half, *pair) for half in halves)) for pair in pairs]
     return vectors[0]
 
 

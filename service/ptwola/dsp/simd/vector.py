@@ -7,7 +7,7 @@ maps one to an AVX-512 register, two AVX2 registers or four NEON registers. A pl
 import ctypes
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -133,7 +133,7 @@ def _sum(builder: Any, a: Any) -> Any:
 def _highest(builder: Any, a: Any) -> Any:
     """Half against half. LLVM's own reduction goes lane by lane, to mind NaNs."""
     while half := a.type.count // 2:
-        a = _pick(builder, ">", _shuffle(builder, a, range(half)), _shuffle(builder, a, range(half, 2 * half)))
+        a = _pick(builder, ">", shuffle(builder, range(half), a), shuffle(builder, range(half, 2 * half), a))
     return builder.extract_element(a, ir.IntType(32)(0))
 
 
@@ -149,7 +149,7 @@ _define(operator.neg, 1, lambda builder, a: builder.fneg(a, flags=_FLAGS))
 splat = _function(1, lambda builder, a: a, lifts=True)
 sqrt = _function(1, lambda builder, a: _call(builder, "sqrt", a))
 floor = _function(1, lambda builder, a: _call(builder, "floor", a))
-reverse = _function(1, lambda builder, a: _shuffle(builder, a, range(LANES - 1, -1, -1)))
+reverse = _function(1, lambda builder, a: shuffle(builder, range(LANES - 1, -1, -1), a))
 total = _function(1, _sum, result=types.float32)
 highest = _function(1, _highest, result=types.float32)
 # Both give their second argument where the first is NaN.
@@ -207,8 +207,10 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), emit) if is_block(array, types.float32, types.int8) else None
 
 
-def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
+def shuffle(builder: Any, lanes: Iterable[int], vector: Any, second: Any = None) -> Any:
+    """Lanes past the end of `vector` are those of `second`."""
+    chosen = list(lanes)
+    return builder.shuffle_vector(vector, second or vector, ir.VectorType(ir.IntType(32), len(chosen))(chosen))
 
 
 def fetch_soon(builder: Any, place: Any) -> None:

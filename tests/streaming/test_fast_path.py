@@ -16,10 +16,16 @@ PAPER = {"preset": "paper", "fft_size": 1280, "hop": 320, "speech_events": False
 OPTIONS = {"encoding": "s16le", "speech_events": True, "stats_interval_ms": 1000}
 
 
-def both_ways(monkeypatch, messages, **options):
-    """Checks the replies against those without the fast path. Returns the share of the audio that took it."""
+def fast_outputs(monkeypatch):
+    """A list that gets each output of the fast path from now on."""
     taken, process_pcm = [], PcmCanceller.process_pcm
     monkeypatch.setattr(PcmCanceller, "process_pcm", lambda *args: taken.append(process_pcm(*args)) or taken[-1])
+    return taken
+
+
+def both_ways(monkeypatch, messages, **options):
+    """Checks the replies against those without the fast path. Returns the share of the audio that took it."""
+    taken = fast_outputs(monkeypatch)
     quick = converse(messages, **OPTIONS | options)
     monkeypatch.setattr(PcmCanceller, "prepare_pcm", lambda *_, **__: False)
     monkeypatch.setattr("ptwola.streaming.playout.PlayoutQueue.add_pcm", lambda *_: False)
@@ -66,7 +72,10 @@ def test_whatever_else_a_live_canceller_is_given_between_its_messages(monkeypatc
                 out.append(others[step // 20 % len(others)]())
         return out, live.summary
 
+    taken = fast_outputs(monkeypatch)
     quick = run()
+    # Unless it is aligned, it always holds some output back, which the fast path would overtake.
+    assert len(taken) > 200 if aligned else not taken
     monkeypatch.setattr(PcmCanceller, "prepare_pcm", lambda *_, **__: False)
     assert quick == run()
 

@@ -13,7 +13,8 @@ from ptwola.dsp.simd.handle import handle
 from ptwola.dsp.simd.vector import LANES
 from ptwola.dsp.wola.filterbank import Analysis
 from ptwola.dsp.wola.regressors import Regressors
-from tests.signals import echo_of, noise, ratio_db
+from tests.dsp.scenes import linear, only
+from tests.signals import echo_of, noise, ratio_db, talk
 
 
 def test_weighted_rls_is_weighted_least_squares():
@@ -51,6 +52,16 @@ def test_the_compiled_filters_follow_the_numpy_reference(options):
     compiled, expected = errors_of_both(plan, far, mic)
     for part in (slice(0, 200), slice(200, 230), slice(230, None)):
         assert ratio_db(np.abs(expected[part]), np.abs(compiled[part] - expected[part])) > 40
+
+
+@pytest.mark.parametrize("options", [{}, {"tail_ms": 20, "taps": 8}, {"far_channels": 2}], ids=str)
+def test_skipping_a_silent_far_end_changes_nothing(options):
+    played = only(talk(5), 0, 1.5) + only(talk(5, seed=1), 3, 5)
+    mic = echo_of(played) + only(talk(5, seed=2), 2, 2.9) + noise(len(played))
+    far = np.pad(played[:, None], ((0, 0), (options.get("far_channels", 1) - 1, 0)))
+    # The power of so small an offset is zero, but its samples are not.
+    skipped, filtered = (linear(far + offset, mic, **options) for offset in (0, 1e-30))
+    np.testing.assert_allclose(skipped[0], filtered[0], atol=1e-5)
 
 
 def errors_of_both(plan, far, mic):

@@ -24,11 +24,12 @@ def new_analysis(plan: Plan, transform: Transform) -> Analysis:
 def analyse(bank: Analysis, signal: Samples, end: int) -> bool:
     """Transform the frame that ends before index `end`. Returns whether the microphone is live at both its ends."""
     forward_windowed(bank.transform, signal, end, bank.window, bank.spectrum)
-    return _is_live(signal, end - bank.transform.size, bank.hop) and _is_live(signal, end - bank.hop, bank.hop)
+    return has_sound(signal, end - bank.transform.size, bank.hop) and has_sound(signal, end - bank.hop, bank.hop)
 
 
 @kernel
-def _is_live(signal: Samples, start: int, count: int) -> bool:
+def has_sound(signal: Samples, start: int, count: int) -> bool:
+    """Whether any of these samples is not zero."""
     for n in range(start, start + count):  # noqa: SIM110 - numba has no generators here
         if signal[n] != 0:
             return True

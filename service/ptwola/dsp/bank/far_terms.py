@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptwola.dsp.arrays import Integers, Samples
+from ptwola.dsp.bank.analysis import has_sound
 from ptwola.dsp.bank.dft import Transform, forward_windowed, spectrum_width
 from ptwola.dsp.bank.far_activity import Activity, new_activity, observe
 from ptwola.dsp.plan import Plan
@@ -37,6 +38,7 @@ class FarTerms(NamedTuple):
     spectrum: Samples  # (2, width): scratch
     starts: Integers  # (terms × channels,): where in `rows` each input's bin 0 is, this frame
     newest: Integers  # (1,): the ring's newest row
+    silent_frames: Integers  # (1,): since the last one with a sample other than zero
 
 
 def new_far_terms(plan: Plan, transform: Transform) -> FarTerms:
@@ -67,6 +69,7 @@ def new_far_terms(plan: Plan, transform: Transform) -> FarTerms:
         spectrum=zeros(2, width),
         starts=np.zeros(len(terms) * plan.far_channels, np.int64),
         newest=np.zeros(1, np.int64),
+        silent_frames=np.zeros(1, np.int64),
     )
 
 
@@ -75,8 +78,14 @@ def advance(far: FarTerms, buffer: Samples, end: int, delay: float) -> None:
     """Take in the frame of `buffer` (channels, samples) that ends `delay` samples before index `end`."""
     transform, whole = far.transform, max(0, int(delay + 0.5))
     end, fraction = end - whole, delay - whole
-    newest = far.newest[0] = (far.newest[0] + 1) % far.ring_frames
     channels, row_count, _, row_length = far.rows.shape
+    far.silent_frames[0] += 1
+    for channel in range(channels):
+        if has_sound(buffer[channel], end - transform.size, transform.size):
+            far.silent_frames[0] = 0
+    if is_silent(far):
+        return
+    newest = far.newest[0] = (far.newest[0] + 1) % far.ring_frames
     for channel in range(channels):
         signal, rows = buffer[channel], far.rows[channel]
         tones = rows[far.ring_frames]
@@ -98,6 +107,12 @@ def advance(far: FarTerms, buffer: Samples, end: int, delay: float) -> None:
                     store(rows, (row, 0, far.margin + k), difference * load(transform.mask, k))
             start = (channel * row_count + row) * 2 * row_length + far.margin
             far.starts[index * channels + channel] = start + (step if kind == _TONE else 0)
+
+
+@kernel
+def is_silent(far: FarTerms) -> bool:
+    """Whether every row is zero and stays so, as between a bot's replies. A term can lie a hop beyond the ring."""
+    return bool(far.silent_frames[0] > far.ring_frames + 1)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from ptwola.dsp.arrays import Integers, Samples
 from ptwola.dsp.bank.dft import spectrum_width
-from ptwola.dsp.bank.far_terms import FarTerms, newest_group_power, read_input
+from ptwola.dsp.bank.far_terms import FarTerms, is_silent, newest_group_power, read_input
 from ptwola.dsp.linear import tuning as t
 from ptwola.dsp.linear.kalman import Filters, adapt, new_filters, predict
 from ptwola.dsp.linear.process_noise import add_main_noise, add_shadow_noise
@@ -145,8 +145,11 @@ def _is_starting(echo: Subtractor, group: int) -> bool:
 @kernel
 def _filter_group(echo: Subtractor, far: FarTerms, mic: Samples, group: int, adapting: bool) -> None:
     k, inputs, means = group * LANES, echo.inputs, echo.means
-    shadow_taps = echo.shadow.taps[group]
-    far_power, echo_re, echo_im = _gather_and_predict(echo, far, group)
+    # Inputs that are all zero predict nothing, and only an update would read them.
+    main_taps, shadow_taps = (
+        (echo.main.taps[group], echo.shadow.taps[group]) if adapting or not is_silent(far) else (0, 0)
+    )
+    far_power, echo_re, echo_im = _gather_and_predict(echo, far, group, main_taps)
     mic_re, mic_im = load(mic, (0, k)), load(mic, (1, k))
     main_re, main_im = mic_re - echo_re, mic_im - echo_im
     rest_re, rest_im = predict(echo.shadow.weights[group], shadow_taps, inputs)
@@ -188,11 +191,11 @@ def _filter_group(echo: Subtractor, far: FarTerms, mic: Samples, group: int, ada
 
 
 @kernel
-def _gather_and_predict(echo: Subtractor, far: FarTerms, group: int) -> tuple[Lanes, Lanes, Lanes]:
+def _gather_and_predict(echo: Subtractor, far: FarTerms, group: int, taps: int) -> tuple[Lanes, Lanes, Lanes]:
     """Fill `inputs`. Returns their power along the prior, and the main filter's estimate."""
     weights = echo.main.weights[group]
     far_power = rr = ii = ri = ir = splat(0)
-    for tap in range(echo.main.taps[group]):
+    for tap in range(taps):
         x_re, x_im = read_input(far, group, tap)
         put_pair(echo.inputs, tap, (x_re, x_im))
         prefetch_pair(weights, len(weights) + tap)  # the next group's

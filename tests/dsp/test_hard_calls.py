@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from ptwola.dsp.suppressor.gains import ELUSIVE, WHOLE
 from tests.dsp import hard_calls as calls
 from tests.dsp.scenes import RATE, canceller, erle, kept_db, only, stream, switched, tones
-from tests.signals import echo_of, noise, talk
+from tests.signals import call, echo_of, noise, talk
 
 
 @pytest.mark.parametrize(
@@ -33,6 +34,18 @@ def test_the_echo_is_removed(make, from_s, least_db):
 def test_a_delay_that_keeps_jumping_is_reported():
     assert stream(*calls.climbing_delay())[1].summary.warnings == ("delay_unstable",)
     assert stream(*calls.earpiece_then_loudspeaker())[1].summary.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("make", "share"), [(calls.climbing_delay, 1), (calls.second_loudspeaker, 1), (lambda: call(12), 0)]
+)
+def test_an_echo_is_elusive_where_the_filter_cannot_hold_it(make, share):
+    (far, mic), running, verdicts = make(), canceller(), []
+    decision = running._engine.channels[0].stages.suppressor.gains.decision
+    for start in range(0, len(far), RATE // 10):
+        running.process(far[start:][: RATE // 10], mic[start:][: RATE // 10])
+        verdicts.append(decision[WHOLE, ELUSIVE])
+    assert np.mean(verdicts[len(verdicts) // 2 :]) == pytest.approx(share, abs=0.1)
 
 
 def test_the_stats_go_on_after_a_wild_sample():

@@ -64,7 +64,7 @@ def test_the_tail_of_a_livelier_room_is_not_taken_for_a_near_talker():
         far = talk(14, seed=seed)
         mic = switched(echo_of(far, t60_s=0.1), echo_of(far, seed=seed + 1, t60_s=1.5), 8) + noise(len(far))
         erles.append(erle(mic, stream(far, mic)[0], 9.5, 14))
-    assert np.median(erles) > 28
+    assert np.mean(erles) > 30
     assert min(erles) > 15
 
 

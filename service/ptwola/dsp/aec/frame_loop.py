@@ -111,7 +111,7 @@ def _process_frame(
     if step and not frozen:
         find_echo(mic.delay, far, spectrum)
         listen(suppressor, linear, spectrum, mic.delay, far, mic.terms.activity.state[0].idle_s, adapting)
-    attention = step and update_gains(suppressor, linear)
+    attention = step and update_gains(suppressor, linear, mic.delay)
     suppress(suppressor, spectrum, dc_level, step, frozen)
     power_in, power_out = synthesise(
         mic.synthesis, spectrum, heard[due:], output_share(suppressor.gains), not frozen, out

@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.far_history import FarHistory
-from ptwola.dsp.delay.controller import DelayController, new_controller
+from ptwola.dsp.delay.controller import DelayController, is_unstable, new_controller
 from ptwola.dsp.delay.spectral_match import SpectralMatch, match_far_end, new_spectral_match
 from ptwola.dsp.delay.wiring import Wiring, new_wiring, watch_wiring
 from ptwola.dsp.linear.kalman import Filters
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel
+
+# Of the spectral match's slow mean. What a filter leaves of the echo that it is on seldom matches so well.
+_UNCANCELLED_PEAK = 0.1
 
 
 class DelayStage(NamedTuple):
@@ -28,3 +31,9 @@ def find_echo(delay: DelayStage, far: FarHistory, spectrum: Samples) -> None:
     """Take in one step of the linear output."""
     match_far_end(delay.match, far, spectrum)
     watch_wiring(delay.wiring, delay.match, far)
+
+
+@kernel
+def is_elusive(delay: DelayStage) -> bool:
+    """Whether an echo eludes the filter: its delay keeps jumping, or it is also at a lag that the filter is not on."""
+    return is_unstable(delay.controller.controls[0]) or delay.match.state[0].slow_peak > _UNCANCELLED_PEAK

@@ -15,7 +15,7 @@ from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import clamp, sigmoid
 from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
-from ptwola.dsp.simd.vector import LANES, aligned, larger, load, smaller, store, zeros
+from ptwola.dsp.simd.vector import LANES, aligned, larger, load, store, zeros
 
 # By level: what is added to the log-odds, and the lowest gain in dB.
 _LEVELS = {"off": (0.0, 0.0), "low": (1.0, -12.0), "moderate": (0.0, -50.0), "high": (-1.0, -60.0)}
@@ -84,7 +84,7 @@ def listen_for_noise(d: Denoiser, spectrum: Samples, step: bool) -> None:
 
 @stage
 def lower_gains(d: Denoiser, log_odds: Samples, gains: Samples) -> None:
-    """Lower the bins' `gains` to those that leave only speech. `log_odds` are the gain model's."""
+    """Multiply the bins' `gains` by those that leave only speech. `log_odds` are the gain model's."""
     multiply_banded(d.narrow, log_odds, d.log_odds)
     for band in range(0, NARROW_BANDS, LANES):
         blend = d.share * load(d.network.log_odds, band) + (1 - d.share) * load(d.log_odds, band)
@@ -92,4 +92,4 @@ def lower_gains(d: Denoiser, log_odds: Samples, gains: Samples) -> None:
         store(d.band_gains, band, larger(gain, d.release * load(d.band_gains, band)))
     multiply_banded(d.spread, d.band_gains, d.gains)
     for k in range(0, len(gains) - LANES, LANES):
-        store(gains, k, smaller(load(gains, k), load(d.gains, k)))
+        store(gains, k, load(gains, k) * load(d.gains, k))

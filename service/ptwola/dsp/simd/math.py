@@ -53,7 +53,7 @@ def prefetch_pair(rows: Samples, row: int) -> None:
 
 
 @kernel
-def follow(means: Samples, index: tuple[int, int], value: Lanes, step: float) -> Lanes:
+def follow(means: Samples, index: int | tuple[int, int], value: Lanes, step: float) -> Lanes:
     """Move a running mean towards `value`, and return it."""
     mean = load(means, index)
     mean += step * (value - mean)

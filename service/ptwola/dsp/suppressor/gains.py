@@ -11,7 +11,7 @@ from ptwola.dsp.bank.bands import BANDS, SETTLE_S, band_weights, spreading
 from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import clamp, power, sigmoid
+from ptwola.dsp.simd.math import clamp, follow, power, sigmoid
 from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
 from ptwola.dsp.simd.vector import (
     LANES,
@@ -38,6 +38,10 @@ _SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.2), "h
 _SPEECH_BIAS, _SPEECH_SOFTENING = 2.2, 0.4
 # A talker's turn goes on through the faint sounds that the model does not hear as speech. The bias spares those.
 _TURN_HOLD_S, _PAUSE_BIAS = 1.0, 1.5
+# The gain model also takes bits of echo for speech. So the voice activity detector must confirm a turn, which it does
+# by degrees between these probabilities. A file's revised gains need no confirming.
+_DOUBTFUL_VOICE, _SURE_VOICE = 0.5, 0.9
+_TURN_BIAS = 0.7  # within a confirmed turn, a recogniser suffers more from cut speech than from the echo under it
 # The echo's fine structure counts in full within a turn. Outside one, it spares a word's start but lets more echo by.
 _LEAST_CONTRAST_SHARE = 0.6
 # A file's revised gains are surer of the echo, and spare more where no speech is heard, most of all within a turn.
@@ -46,6 +50,10 @@ _HINDSIGHT_SPEECH_BIAS, _HINDSIGHT_SPEECH_SOFTENING = 3.0, 0.5
 # A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
 # of an echo, which a voice detector would hear in a silent background.
 _STRETCH, _CLOSED_BELOW = 1.1, 0.008
+# While an echo eludes the filter, a half-open band outside a turn is nearly always that echo. It is stretched shut.
+_ELUSIVE_STRETCH = 0.6
+# Of the mean power that is removed. In a silent room, comfort noise this loud still masks the echo's faint remains.
+_LEAST_BACKGROUND, _REMOVED_S = 1.6e-5, 2.0
 _BACKGROUND_RISE_S = 1.0
 _PLAIN_BACKGROUND = 6.0  # times its minimum
 _ECHO_HOLD_S = 0.5
@@ -59,9 +67,9 @@ _RANDOM_MULTIPLIER, _RANDOM_MODULUS = 48271, 2**31 - 1  # Park and Miller's gene
 
 # Rows of `decision`, after the log-odds: the linear output's band powers, and what holds for all bands. That is the
 # canceller's share in the output, how long the microphone has been live, the gain model's probabilities of speech and
-# of echo, and the voice activity detector's.
+# of echo, the voice activity detector's, and whether an echo eludes the filter.
 LEVELS, WHOLE, DECISION_ROWS = range(GAINS, GAINS + 3)
-SHARE, HEARD_S, NEAR, ECHO, VOICE = range(5)
+SHARE, HEARD_S, NEAR, ECHO, VOICE, ELUSIVE = range(6)
 
 
 class Gains(NamedTuple):
@@ -71,6 +79,7 @@ class Gains(NamedTuple):
     decision: Samples  # (DECISION_ROWS, BANDS): what the gains are chosen from
     contrast: Samples  # (1, width): the echo's fine structure at that step
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
+    removed: Samples  # (BANDS,): the mean power that the gains take out
     longest_heard_s: Reals  # (1,): without a mute
     bands: Samples  # (2, BANDS): scratch
     gains: Samples  # (width,)
@@ -79,18 +88,22 @@ class Gains(NamedTuple):
     closed_s: Reals  # (1,): for how long after its start the microphone is taken for echo
     recent_echo: Reals  # (1,): the highest probability of an echo of late
     recent_near: Reals  # (1,): the same for near speech
+    recent_voice: Reals  # (1,): the same for the detector's confirmation of it
     random: Integers  # (1,)
     suppressing: bool
+    revised: bool  # by a file's look-ahead
     bias: float
     speech_bias: float
     speech_softening: float
     pause_bias: float
+    turn_bias: float
     noise_floor: float
     turn_hold: float
     echo_hold: float
     comfort: float
     independence: float
     background_rise: float
+    removed_step: float
 
 
 @lru_cache(maxsize=8)
@@ -114,6 +127,7 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
         decision=zeros(DECISION_ROWS, BANDS),
         contrast=aligned(np.ones((1, width))),
         background=zeros(BANDS),
+        removed=zeros(BANDS),
         longest_heard_s=np.zeros(1),
         bands=zeros(2, BANDS),
         gains=aligned(np.ones(width)),
@@ -121,20 +135,24 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
         closed_s=np.array([CLOSED_S]),
         recent_echo=np.zeros(1),
         recent_near=np.zeros(1),
+        recent_voice=np.zeros(1),
         active=np.zeros(1, np.int64),
         # Each microphone starts elsewhere in the generator's cycle, or their noises would add up like one source.
         random=np.array([pow(_RANDOM_MULTIPLIER, channel << 24, _RANDOM_MODULUS)]),
         suppressing=plan.suppression != "off",
+        revised=lookahead,
         bias=bias + _HINDSIGHT_BIAS * lookahead,
         speech_bias=_HINDSIGHT_SPEECH_BIAS if lookahead else _SPEECH_BIAS,
         speech_softening=_HINDSIGHT_SPEECH_SOFTENING if lookahead else _SPEECH_SOFTENING,
         pause_bias=_HINDSIGHT_PAUSE_BIAS if lookahead else _PAUSE_BIAS,
+        turn_bias=0.0 if lookahead else _TURN_BIAS,
         noise_floor=noise_floor,
         turn_hold=1 - plan.smoothing(_TURN_HOLD_S, stride),
         echo_hold=1 - plan.smoothing(_ECHO_HOLD_S, stride),
         comfort=float(comfort * independence),
         independence=float(independence),
         background_rise=1 + plan.smoothing(_BACKGROUND_RISE_S, stride),
+        removed_step=plan.smoothing(_REMOVED_S, stride),
     )
 
 
@@ -162,7 +180,11 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     turn = gains.recent_near[0] = max(near, gains.turn_hold * gains.recent_near[0])
     # A talker's turn hides the holes in the background, and noise would only blur the words.
     comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - turn)
-    bias = gains.bias + echo * (gains.pause_bias * (turn - near) - gains.speech_bias * near)
+    confirmed = _follow_voice(gains)
+    stretch = _ELUSIVE_STRETCH * decision[WHOLE, ELUSIVE] * echo * (1 - confirmed)
+    bias = gains.bias + echo * (
+        confirmed * (gains.turn_bias + gains.pause_bias * (turn - near)) - gains.speech_bias * near
+    )
     slope = 1 - gains.speech_softening * near * echo
     # While no echo is heard, a band that holds only the background is left alone.
     background_gain = settled * (1 - echo) ** 2
@@ -172,7 +194,7 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
         plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
         log_odds = slope * (load(decision, (WITHOUT_ECHO, band)) + bias)
-        gain = clamp(_STRETCH * sigmoid(log_odds) - _CLOSED_BELOW, 0, 1)
+        gain = clamp((_STRETCH + stretch) * sigmoid(log_odds) - (_CLOSED_BELOW + stretch), 0, 1)
         gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
         store(gains.bands, (0, band), gain)
         if heard_s >= SETTLE_S:
@@ -181,7 +203,9 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
         elif known_s < SETTLE_S:
             background = level
         store(gains.background, band, background)
-        store(gains.bands, (1, band), comfort * (1 - gain) * (1 - gain) * background)
+        closed = (1 - gain) * (1 - gain)
+        removed = follow(gains.removed, band, closed * level, gains.removed_step)
+        store(gains.bands, (1, band), comfort * closed * larger(background, _LEAST_BACKGROUND * removed))
     if gains.active[0]:
         multiply_banded(gains.spread, gains.bands[0], gains.gains)
         multiply_banded(gains.noise_spread, gains.bands[1], gains.fill)
@@ -189,6 +213,14 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
             gain = with_contrast(load(gains.gains, k), load(gains.contrast, (0, k)), max(turn, _LEAST_CONTRAST_SHARE))
             store(gains.gains, k, volume * gain)
             store(gains.fill, k, sqrt(larger(load(gains.fill, k), 0)))
+
+
+@kernel
+def _follow_voice(gains: Gains) -> float:
+    """How far a turn is confirmed, from 0 to 1."""
+    sure = (gains.decision[WHOLE, VOICE] - _DOUBTFUL_VOICE) / (_SURE_VOICE - _DOUBTFUL_VOICE)
+    gains.recent_voice[0] = max(min(sure, 1.0), gains.turn_hold * gains.recent_voice[0])
+    return 1.0 if gains.revised else float(gains.recent_voice[0])
 
 
 @stage

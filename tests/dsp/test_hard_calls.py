@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ptwola.dsp.suppressor.gains import ELUSIVE, WHOLE
+from ptwola.dsp.suppressor.gains import UNTRACKED, WHOLE
 from tests.dsp import hard_calls as calls
 from tests.dsp.scenes import RATE, canceller, erle, kept_db, only, stream, switched, tones
 from tests.signals import call, echo_of, noise, talk
@@ -39,12 +39,12 @@ def test_a_delay_that_keeps_jumping_is_reported():
 @pytest.mark.parametrize(
     ("make", "share"), [(calls.climbing_delay, 1), (calls.second_loudspeaker, 1), (lambda: call(12), 0)]
 )
-def test_an_echo_is_elusive_where_the_filter_cannot_hold_it(make, share):
+def test_an_echo_is_untracked_where_the_filter_cannot_hold_it(make, share):
     (far, mic), running, verdicts = make(), canceller(), []
     decision = running._engine.channels[0].stages.suppressor.gains.decision
     for start in range(0, len(far), RATE // 10):
         running.process(far[start:][: RATE // 10], mic[start:][: RATE // 10])
-        verdicts.append(decision[WHOLE, ELUSIVE])
+        verdicts.append(decision[WHOLE, UNTRACKED])
     assert np.mean(verdicts[len(verdicts) // 2 :]) == pytest.approx(share, abs=0.1)
 
 

@@ -4,6 +4,9 @@ import soxr
 from scipy import signal
 
 import ptwola
+from ptwola.dsp.denoiser.stage import lower_gains, new_denoiser
+from ptwola.dsp.simd.handle import handle
+from ptwola.dsp.simd.jit import uncached_entry_point
 from tests.dsp.scenes import RATE, canceller, erle, kept_db, near_sdr, only, stream
 from tests.signals import call, noise, ratio_db, talk
 
@@ -26,6 +29,22 @@ def test_noise_and_echo_go_together(causal):
     out = ptwola.cancel(far, echo + NOISY, RATE, noise_reduction="moderate", causal=causal)
     assert erle(NOISY, out, 1.5, 2.9) > 15
     assert kept_db(NEAR, out, 3, 6) > -3
+
+
+@uncached_entry_point
+def lower(denoiser, log_odds, gains):
+    lower_gains(denoiser, log_odds, gains)
+
+
+def test_its_gains_multiply_the_suppressors():
+    def lowered(gain):
+        denoiser, gains = new_denoiser(ptwola.CancellerConfig(noise_reduction="moderate").plan, 2), np.full(192, gain)
+        lower(handle(denoiser), np.zeros(32, np.float32), gains)
+        return gains[:161]
+
+    alone = lowered(np.float32(1))
+    assert 0.2 < alone.min() < alone.max() < 0.9
+    np.testing.assert_allclose(lowered(np.float32(0.5)), alone / 2)
 
 
 def test_it_adds_no_latency_and_works_without_suppression():

@@ -23,14 +23,14 @@ class Call:
         self.gains, self.heard_s = g.new_gains(CancellerConfig().plan, 2, 0, 1.0, lookahead=lookahead), 0
         self.hear(2, level=BACKGROUND)
 
-    def hear(self, seconds, log_odds=-10, near=0, level=1, voice=0, elusive=False):
+    def hear(self, seconds, log_odds=-10, near=0, level=1, voice=0, untracked=False):
         """Returns the last gain."""
         decision, state = self.gains.decision, handle(self.gains)
         for _ in range(round(seconds / STEP_S)):
             self.heard_s = self.heard_s + STEP_S if level else 0
             decision[WITHOUT_ECHO], decision[g.LEVELS] = log_odds, level
             decision[g.WHOLE, [g.SHARE, g.HEARD_S, g.NEAR, g.ECHO]] = 1, self.heard_s, near, 1
-            decision[g.WHOLE, [g.VOICE, g.ELUSIVE]] = voice, elusive
+            decision[g.WHOLE, [g.VOICE, g.UNTRACKED]] = voice, untracked
             choose(state)
         return self.gains.bands[0].mean()
 
@@ -56,19 +56,19 @@ def test_a_sound_that_is_no_voice_starts_no_turn():
 
 def test_a_confirmed_voice_is_cut_less():
     assert Call().hear(0.1, log_odds=0, near=1) == pytest.approx(0.3, abs=0.01)
-    assert Call().hear(0.1, log_odds=0, near=1, voice=0.9) == pytest.approx(0.4, abs=0.01)
+    assert Call().hear(0.1, log_odds=0, near=1, voice=0.9) == pytest.approx(0.34, abs=0.01)
 
 
-def test_an_elusive_echo_shuts_the_half_open_bands_but_not_the_open_ones():
+def test_an_untracked_echo_shuts_the_half_open_bands_but_not_the_open_ones():
     assert Call().hear(0.1, log_odds=-1.5) > 0.3
-    assert Call().hear(0.1, log_odds=-1.5, elusive=True) == 0
-    assert Call().hear(0.1, log_odds=3, elusive=True) == 1
+    assert Call().hear(0.1, log_odds=-1.5, untracked=True) == 0
+    assert Call().hear(0.1, log_odds=3, untracked=True) == 1
 
 
 @pytest.mark.parametrize(("lookahead", "voice"), [(False, 1), (True, 0)])
-def test_an_elusive_echo_costs_a_turn_and_a_file_nothing(lookahead, voice):
-    usual, elusive = (Call(lookahead).hear(0.1, log_odds=-1.5, voice=voice, elusive=each) for each in (False, True))
-    assert elusive == usual > 0.3
+def test_an_untracked_echo_costs_a_turn_and_a_file_nothing(lookahead, voice):
+    usual, untracked = (Call(lookahead).hear(0.1, log_odds=-1.5, voice=voice, untracked=each) for each in (False, True))
+    assert untracked == usual > 0.3
 
 
 @pytest.mark.parametrize(("near", "share"), [(1, 1), (0, 0.6)])

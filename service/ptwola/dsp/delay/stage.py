@@ -34,6 +34,6 @@ def find_echo(delay: DelayStage, far: FarHistory, spectrum: Samples) -> None:
 
 
 @kernel
-def is_elusive(delay: DelayStage) -> bool:
-    """Whether an echo eludes the filter: its delay keeps jumping, or it is also at a lag that the filter is not on."""
+def is_untracked(delay: DelayStage) -> bool:
+    """Whether the filter does not track an echo: its delay keeps jumping, or it also comes at another lag."""
     return is_unstable(delay.controller.controls[0]) or delay.match.state[0].slow_peak > _UNCANCELLED_PEAK

@@ -145,10 +145,9 @@ def _is_starting(echo: Subtractor, group: int) -> bool:
 @kernel
 def _filter_group(echo: Subtractor, far: FarTerms, mic: Samples, group: int, adapting: bool) -> None:
     k, inputs, means = group * LANES, echo.inputs, echo.means
-    # Inputs that are all zero predict nothing, and only an update would read them.
-    main_taps, shadow_taps = (
-        (echo.main.taps[group], echo.shadow.taps[group]) if adapting or not is_silent(far) else (0, 0)
-    )
+    main_taps, shadow_taps = echo.main.taps[group], echo.shadow.taps[group]
+    if is_silent(far) and not adapting:  # zeros predict nothing, and only an update would read them
+        main_taps = shadow_taps = 0
     far_power, echo_re, echo_im = _gather_and_predict(echo, far, group, main_taps)
     mic_re, mic_im = load(mic, (0, k)), load(mic, (1, k))
     main_re, main_im = mic_re - echo_re, mic_im - echo_im

@@ -41,7 +41,7 @@ _TURN_HOLD_S, _PAUSE_BIAS = 1.0, 1.5
 # The gain model also takes bits of echo for speech. So the voice activity detector must confirm a turn, which it does
 # by degrees between these probabilities. A file's revised gains need no confirming.
 _DOUBTFUL_VOICE, _SURE_VOICE = 0.5, 0.9
-_TURN_BIAS = 0.7  # within a confirmed turn, a recogniser suffers more from cut speech than from the echo under it
+_TURN_BIAS = 0.3  # within a confirmed turn, a recogniser suffers more from cut speech than from the echo under it
 # The echo's fine structure counts in full within a turn. Outside one, it spares a word's start but lets more echo by.
 _LEAST_CONTRAST_SHARE = 0.6
 # A file's revised gains are surer of the echo, and spare more where no speech is heard, most of all within a turn.
@@ -50,9 +50,9 @@ _HINDSIGHT_SPEECH_BIAS, _HINDSIGHT_SPEECH_SOFTENING = 3.0, 0.5
 # A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
 # of an echo, which a voice detector would hear in a silent background.
 _STRETCH, _CLOSED_BELOW = 1.1, 0.008
-# While an echo eludes the filter, a half-open band outside a turn is nearly always that echo. It is stretched shut.
-_ELUSIVE_STRETCH = 0.6
-# Of the mean power that is removed. In a silent room, comfort noise this loud still masks the echo's faint remains.
+# While the filter does not track an echo, a half-open band outside a turn is mostly that echo. More stretch shuts it.
+_UNTRACKED_STRETCH = 0.6
+# In a silent room, this share of the mean power removed stands in for the background, to mask the echo's faint remains.
 _LEAST_BACKGROUND, _REMOVED_S = 1.6e-5, 2.0
 _BACKGROUND_RISE_S = 1.0
 _PLAIN_BACKGROUND = 6.0  # times its minimum
@@ -67,9 +67,9 @@ _RANDOM_MULTIPLIER, _RANDOM_MODULUS = 48271, 2**31 - 1  # Park and Miller's gene
 
 # Rows of `decision`, after the log-odds: the linear output's band powers, and what holds for all bands. That is the
 # canceller's share in the output, how long the microphone has been live, the gain model's probabilities of speech and
-# of echo, the voice activity detector's, and whether an echo eludes the filter.
+# of echo, the voice activity detector's, and whether there is an echo that the filter does not track.
 LEVELS, WHOLE, DECISION_ROWS = range(GAINS, GAINS + 3)
-SHARE, HEARD_S, NEAR, ECHO, VOICE, ELUSIVE = range(6)
+SHARE, HEARD_S, NEAR, ECHO, VOICE, UNTRACKED = range(6)
 
 
 class Gains(NamedTuple):
@@ -181,10 +181,9 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     # A talker's turn hides the holes in the background, and noise would only blur the words.
     comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - turn)
     confirmed = _follow_voice(gains)
-    stretch = _ELUSIVE_STRETCH * decision[WHOLE, ELUSIVE] * echo * (1 - confirmed)
-    bias = gains.bias + echo * (
-        confirmed * (gains.turn_bias + gains.pause_bias * (turn - near)) - gains.speech_bias * near
-    )
+    stretch = _UNTRACKED_STRETCH * decision[WHOLE, UNTRACKED] * echo * (1 - confirmed)
+    spared = confirmed * (gains.turn_bias + gains.pause_bias * (turn - near))
+    bias = gains.bias + echo * (spared - gains.speech_bias * near)
     slope = 1 - gains.speech_softening * near * echo
     # While no echo is heard, a band that holds only the background is left alone.
     background_gain = settled * (1 - echo) ** 2
@@ -204,7 +203,7 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
             background = level
         store(gains.background, band, background)
         closed = (1 - gain) * (1 - gain)
-        removed = follow(gains.removed, band, closed * level, gains.removed_step)
+        removed = follow(gains.removed, band, closed * level + TINY_POWER, gains.removed_step)
         store(gains.bands, (1, band), comfort * closed * larger(background, _LEAST_BACKGROUND * removed))
     if gains.active[0]:
         multiply_banded(gains.spread, gains.bands[0], gains.gains)

@@ -7,7 +7,7 @@ from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.bank.far_history import FarHistory
 from ptwola.dsp.delay.echo_detector import EchoDetector, detect_echo, new_detector
 from ptwola.dsp.delay.spectral_match import SpectralMatch
-from ptwola.dsp.delay.stage import DelayStage, is_elusive
+from ptwola.dsp.delay.stage import DelayStage, is_untracked
 from ptwola.dsp.denoiser.stage import Denoiser, listen_for_noise, lower_gains, new_denoiser
 from ptwola.dsp.linear.subtractor import Subtractor
 from ptwola.dsp.plan import Plan
@@ -100,7 +100,7 @@ def update_gains(s: Suppressor, linear: Subtractor, delay: DelayStage) -> bool:
     whole = decision[rows.WHOLE]
     whole[rows.SHARE], whole[rows.HEARD_S] = s.detector.state[0].share, s.features.state[0].heard_s
     whole[rows.NEAR], whole[rows.ECHO] = s.network.verdicts[NEAR_SPEECH], s.network.verdicts[ECHO_PRESENT]
-    whole[rows.VOICE], whole[rows.ELUSIVE] = s.vad.probability[0], is_elusive(delay)
+    whole[rows.VOICE], whole[rows.UNTRACKED] = s.vad.probability[0], is_untracked(delay)
     measure_contrast(linear.powers, s.gains.contrast)
     if len(s.lookahead.frames):
         exchange_step(s.lookahead, s.network.layers, s.features.values, decision)

@@ -3,7 +3,6 @@
 import uuid
 from collections.abc import Iterator
 from dataclasses import asdict
-from itertools import pairwise
 
 from ptwola.dsp.stats import Stats
 from ptwola.streaming.layouts import Interleaved, Tagged
@@ -20,11 +19,15 @@ class Session:
         self.finished = False
         self._layout = Tagged(options, limits or QueueLimits()) if options.layout == "tagged" else Interleaved(options)
         self._canceller = self._layout.canceller
-        self.read = self._layout.read
-        """Takes in a binary message, and returns the part of it that is for `cancel`."""
         self._tells_speech = options.speech_events
-        self.mic_bytes = 0
         self._stats_period_bytes = round(options.stats_interval_ms * options.sample_rate / 1000) * self.sample_bytes
+        tells = self._tells_speech or self._stats_period_bytes
+        self.receive_audio = self._receive_and_tell if tells else self._layout.receive
+        """`receive` for a binary message."""
+
+    @property
+    def mic_bytes(self) -> int:
+        return self._layout.mic_bytes
 
     @property
     def samples(self) -> int:
@@ -55,31 +58,30 @@ class Session:
 
     def split(self, message: bytes, size: int) -> Iterator[bytes]:
         """Cut a binary message into ones of about `size` bytes, to be received one by one."""
-        return self._layout.split(message, size)
+        return self._layout.split(message, size, size)
 
     def receive(self, message: Message) -> list[Message]:
         """The replies to one message."""
-        if isinstance(message, str):
-            return self._obey(message)
-        return self.cancel(audio) if (audio := self.read(message)) else []
-
-    def cancel(self, audio: bytes) -> list[Message]:
-        """The replies to the audio that `read` has returned."""
-        period = self._stats_period_bytes
-        if period and len(audio) > (until_due := period - self.mic_bytes % period):
-            pieces = pairwise([0, *range(until_due, len(audio), period), len(audio)])
-            return [reply for start, stop in pieces for reply in self.cancel(audio[start:stop])]
-        cleaned = self._layout.cancel(audio)
-        self.mic_bytes += len(audio)
-        replies: list[Message] = [cleaned] if cleaned else []
-        if period and not self.mic_bytes % period:
-            replies.append(self._stats())
-        return self._speech_events() + replies if self._tells_speech else replies
+        return self._obey(message) if isinstance(message, str) else self.receive_audio(message)
 
     def finish(self) -> list[Message]:
         """The audio still owed, and the summary."""
         self.finished = True
         return [*self._flush(), self._report("summary", self.summary)]
+
+    def _receive_and_tell(self, message: bytes) -> list[Message]:
+        """The cleaned audio, with the speech events and periodic stats that fall due."""
+        layout, period = self._layout, self._stats_period_bytes
+        before = layout.mic_bytes
+        if period and layout.mic_bytes_in(message) > (until_due := period - before % period):
+            pieces = layout.split(message, period, until_due)
+            return [reply for piece in pieces for reply in self._receive_and_tell(piece)]
+        replies = layout.receive(message)
+        if layout.mic_bytes == before:
+            return replies
+        if period and not layout.mic_bytes % period:
+            replies.append(self._stats())
+        return self._speech_events() + replies
 
     def _obey(self, text: str) -> list[Message]:
         match parse_control(text):

@@ -42,6 +42,15 @@ def test_a_call_counts_as_measured_with_its_share_of_the_network_also_while_it_p
     assert meter.total() == pytest.approx(0.039)
 
 
+def test_messages_that_are_counted_together_are_not_taken_for_a_burst(meter):
+    call = meter.add(1, 0)
+    for now in (3, 6, 9):
+        call.add(audio_s=3, cpu_s=0.01, now=now, messages=30)
+        assert not call.ahead
+    call.add(audio_s=3, cpu_s=0.01, now=9.1, messages=30)
+    assert call.ahead
+
+
 def test_a_call_is_ahead_only_while_it_sends_faster_than_real_time(meter):
     call, ahead = meter.add(1, 0), []
     for now in (1, 2, 3, 3.1, 3.2, 3.3, 10):

@@ -120,8 +120,7 @@ def test_the_network_work_of_a_flood_of_untimed_messages_is_not_charged_to_the_o
             flooder, *others = await fill(service, calls, most=11)
             for place in others:
                 place.record(1, 0.012, time.monotonic())
-            for _ in range(10_000):
-                flooder.record_untimed()
+            flooder.record(0, 0, None, messages=10_000)
             asyncio.get_running_loop().call_later(0.01, work_for_100_ms)
             await measure(service)
             return service.counters.own("load")

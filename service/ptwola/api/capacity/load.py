@@ -46,13 +46,13 @@ class CallLoad:
     measured: float | None = None
     """The share of a core."""
 
-    def add(self, audio_s: float, cpu_s: float, now: float) -> None:
-        """Count one message."""
-        self.new_messages += 1
+    def add(self, audio_s: float, cpu_s: float, now: float, messages: int = 1) -> None:
+        """Count messages that have come since the last, up to `now`."""
+        self.new_messages += messages
         self.new_cpu_s += cpu_s
         if audio_s:
             self.new_audio_s += audio_s
-            lead_s = max(self.lead_s - _LEAD_DECAY * (now - self.heard_at), 0) + audio_s
+            lead_s = max(self.lead_s - _LEAD_DECAY * (now - self.heard_at) + audio_s, audio_s / messages)
             self.lead_s, self.heard_at, self.ahead = min(lead_s, _MAX_LEAD_S), now, lead_s > _AHEAD_S
 
 

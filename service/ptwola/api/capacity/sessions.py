@@ -32,8 +32,8 @@ _START_UP_SHARE = 1.1
 # Late replies close a worker only from this share of its limit on. Below it, refusing calls would not cure them.
 _LATE_FROM_SHARE = 0.3
 
-# A message's call, its audio and CPU seconds, when it arrived and was answered, and whether a thread did the work.
-_Entry = tuple[CallLoad, float, float, float, float, bool]
+# A call, and the arguments of `Place.record`, with the time of the answer after that of the arrival.
+_Entry = tuple[CallLoad, float, float, float | None, float, bool, int]
 
 
 class Sessions:
@@ -90,13 +90,13 @@ class Sessions:
     def _settle(self) -> None:
         """Book what the calls have recorded. One by one, between calls that empty the caches, it costs far more."""
         all_audio_s = all_cpu_s = 0.0
-        for load, audio_s, cpu_s, arrived_at, answered_at, in_thread in self._entries:
-            load.add(audio_s, cpu_s, answered_at)
+        for load, audio_s, cpu_s, arrived_at, answered_at, in_thread, messages in self._entries:
+            load.add(audio_s, cpu_s, answered_at, messages)
             all_audio_s, all_cpu_s = all_audio_s + audio_s, all_cpu_s + cpu_s
             if not in_thread:
                 self._reported_loop_cpu_s += cpu_s
-            if audio_s and not load.ahead:
-                self.timeliness.count_reply(arrived_at, answered_at, in_thread=in_thread)
+            if audio_s and arrived_at is not None and not load.ahead:
+                self.timeliness.count_replies(messages, arrived_at, answered_at, in_thread=in_thread)
         self._entries.clear()
         self.counters.add("audio_s:stream", all_audio_s)
         self.counters.add("processing_s:stream", all_cpu_s)
@@ -118,14 +118,12 @@ class Place:
         """Whether the audio comes faster than real time, as from a client that plays a file."""
         return self._load.ahead
 
-    def record(self, audio_s: float, cpu_s: float, arrived_at: float, *, in_thread: bool = False) -> None:
-        """Note a message that has been dealt with.
+    def record(
+        self, audio_s: float, cpu_s: float, arrived_at: float | None, *, in_thread: bool = False, messages: int = 1
+    ) -> None:
+        """Note a message that has been dealt with, or several for which the last one stands.
 
-        `audio_s` is the microphone audio in it, `cpu_s` what it took by `time.thread_time`, and `arrived_at` when it
-        was read from its socket, by `time.monotonic`.
+        `audio_s` is the microphone audio in them, and `cpu_s` what they took by `time.thread_time`. `arrived_at` is
+        when the last was read from its socket, by `time.monotonic`, or None if there is no reply to time.
         """
-        self._entries.append((self._load, audio_s, cpu_s, arrived_at, time.monotonic(), in_thread))
-
-    def record_untimed(self) -> None:
-        """Note a message whose work counts as the network's. Otherwise the other calls would be charged for it."""
-        self._load.new_messages += 1
+        self._entries.append((self._load, audio_s, cpu_s, arrived_at, time.monotonic(), in_thread, messages))

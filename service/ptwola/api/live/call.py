@@ -9,9 +9,9 @@ from starlette.types import Message as Event
 from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
 from ptwola.api.capacity.sessions import Place
-from ptwola.api.capacity.stopwatch import Stopwatch
 from ptwola.api.capacity.threads import Threads
 from ptwola.api.live.needs import Needs
+from ptwola.api.live.quick_audio import QuickAudio
 from ptwola.api.live.shortcut import EXTENSION, Shortcut
 from ptwola.api.monitoring.logs import client_address, log
 from ptwola.api.monitoring.metrics import count_erle, count_refusal
@@ -48,7 +48,7 @@ class Call:
         self._inline_bytes = inline_samples * session.sample_bytes if inline_samples >= session.options.plan.hop else -1
         piece_samples = max(1, int(_PIECE_WORK_S * samples_per_work_s))
         self._piece_bytes = min(_MAX_PIECE_BYTES, piece_samples * session.sample_bytes)
-        self._stopwatch, self._heard_at = Stopwatch(), time.monotonic()
+        self._listening_since = time.monotonic()
         self._listening: asyncio.Timeout | None = None
         self._interruption: Exception | None = None
 
@@ -65,7 +65,7 @@ class Call:
         finally:
             for watcher in watchers:
                 watcher.cancel()
-            self._shortcut.answer = None
+            self._shortcut.close()
             # Its traceback refers back to this call, whose canceller would then wait for the garbage collector.
             self._interruption = None
             self._record(outcome)
@@ -74,9 +74,10 @@ class Call:
         """Returns how the call ended."""
         try:
             await self._send([self._ready])
-            self._shortcut.answer = self._answer_at_once
+            quick = QuickAudio(self._session, self._place, self._shortcut, self._inline_bytes, self._interrupt)
+            self._shortcut.answer_audio, self._shortcut.answer_text = quick.answer, self._obey_at_once
             while not self._session.finished:
-                await self._answer(await self._listen())
+                await self._answer(await self._listen(quick))
             return await self._close([], CloseCode.NORMAL, "closed")
         except _DeadlineError:
             farewell = await self._service.control_threads.run(self._session.finish)
@@ -92,9 +93,10 @@ class Call:
             farewell = [error_message("internal_error", INTERNAL_ERROR_DETAIL)]
             return await self._close(farewell, CloseCode.INTERNAL_ERROR, "internal_error")
 
-    async def _listen(self) -> Message:
+    async def _listen(self, quick: QuickAudio) -> Message:
+        """The next message that the shortcut has not answered."""
         self._check_interruption()
-        self._heard_at = time.monotonic()
+        self._listening_since = time.monotonic()
         try:
             async with asyncio.timeout(None) as self._listening:
                 event: Event = await self._websocket.receive()
@@ -103,6 +105,7 @@ class Call:
             raise
         finally:
             self._listening = None
+            quick.book()
         if event["type"] == "websocket.disconnect":
             raise WebSocketDisconnect(event.get("code", CloseCode.NORMAL))
         if not self._has_shortcut:
@@ -128,26 +131,13 @@ class Call:
             return len(message) <= self._inline_bytes
         return self._inline_bytes >= 0 and parse_control(message) in _QUICK_CONTROLS
 
-    def _answer_at_once(self, message: Message) -> list[Message] | None:
-        """The replies to a message that is answered on the spot; None leaves it to `_listen`."""
-        if self._interruption:
-            return None
-        self._heard_at = arrived_at = self._shortcut.arrived_at
+    def _obey_at_once(self, text: str) -> list[Message] | None:
+        """The replies to a control message that is answered on the spot; None leaves it to `_listen`."""
         try:
-            if not self._is_quick(message):
-                return None
-            if isinstance(message, str):
-                return self._process_inline(message)
-            if not (audio := self._session.read(message)):
-                # Queueing a far end takes hardly longer than timing it would.
-                self._place.record_untimed()
-                return []
-            replies = self._stopwatch.run(self._session.cancel, audio)
-            self._place.record(len(audio) / self._bytes_per_s, self._stopwatch.cpu_s, arrived_at)
+            return self._process_inline(text) if self._is_quick(text) else None
         except Exception as error:
             self._interrupt(error)
             return []
-        return replies
 
     def _process_inline(self, message: Message) -> list[Message]:
         replies, audio_s, cpu_s = self._process(message)
@@ -183,6 +173,7 @@ class Call:
         """End the call now if it is waiting for a message, or else after the piece in hand."""
         if self._interruption is None:
             self._interruption = reason
+            self._shortcut.close()
             if self._listening:
                 self._listening.reschedule(0)
 
@@ -194,7 +185,7 @@ class Call:
         limit_s, idle_s = self._service.settings.idle_timeout_s, 0.0
         while idle_s < limit_s:
             await asyncio.sleep(limit_s - idle_s)
-            idle_s = time.monotonic() - self._heard_at if self._listening else 0
+            idle_s = time.monotonic() - max(self._listening_since, self._shortcut.arrived_at) if self._listening else 0
         detail = f'no message came for {limit_s:g} s; send {{"type": "keepalive"}} while there is no audio'
         self._interrupt(InputError("idle_timeout", detail))
 

@@ -71,9 +71,9 @@ class SharedCounters:
     def set(self, name: str, value: float) -> None:
         self._row[_COLUMNS[name]] = value
 
-    def observe(self, histogram: Histogram, value: float) -> None:
-        self._row[_COLUMNS[histogram.buckets[bisect_left(histogram.bounds, value)]]] += 1
-        self._row[_COLUMNS[histogram.sum]] += value
+    def observe(self, histogram: Histogram, value: float, count: int = 1) -> None:
+        self._row[_COLUMNS[histogram.buckets[bisect_left(histogram.bounds, value)]]] += count
+        self._row[_COLUMNS[histogram.sum]] += count * value
 
     def own(self, name: str) -> float:
         return self._row[_COLUMNS[name]]

@@ -4,6 +4,7 @@ import io
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 from websockets.frames import apply_mask  # type: ignore[attr-defined]
 
@@ -143,8 +144,16 @@ def audio_frame(data: bytes) -> tuple[bytes, bytes] | None:
 def frame(message: Message) -> bytes:
     """The message as a server sends it."""
     kind, payload = (_WHOLE_TEXT, message.encode()) if isinstance(message, str) else (WHOLE_BINARY, message)
-    if len(payload) < _LENGTH_IN_2_BYTES:
-        return struct.pack("!BB", kind, len(payload)) + payload
-    if len(payload) < 2**16:
-        return struct.pack("!BBH", kind, _LENGTH_IN_2_BYTES, len(payload)) + payload
-    return struct.pack("!BBQ", kind, _LENGTH_IN_8_BYTES, len(payload)) + payload
+    return _header(kind, len(payload)) + payload
+
+
+def _header(kind: int, length: int) -> bytes:
+    if length < _LENGTH_IN_2_BYTES:
+        return struct.pack("!BB", kind, length)
+    if length < 2**16:
+        return struct.pack("!BBH", kind, _LENGTH_IN_2_BYTES, length)
+    return struct.pack("!BBQ", kind, _LENGTH_IN_8_BYTES, length)
+
+
+binary_header = lru_cache(maxsize=32)(partial(_header, WHOLE_BINARY))
+"""What goes before a binary message of that length."""

@@ -17,7 +17,15 @@ from websockets.http11 import Request
 
 from ptwola.api.live.shortcut import EXTENSION, Shortcut
 from ptwola.api.monitoring.metrics import count_refusal
-from ptwola.api.server.frames import SHORT_BYTES, ControlFrame, FrameError, MessageReader, audio_frame, frame
+from ptwola.api.server.frames import (
+    SHORT_BYTES,
+    ControlFrame,
+    FrameError,
+    MessageReader,
+    audio_frame,
+    binary_header,
+    frame,
+)
 from ptwola.api.server.stalls import StallGuard
 from ptwola.streaming.protocol import Message, error_message
 
@@ -75,8 +83,18 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
             extensions[EXTENSION] = self._shortcut
 
     def data_received(self, data: bytes) -> None:
-        if len(data) <= self._direct_bytes and not (data := self._answer_directly(data)):
-            return
+        # Most reads are one or two audio messages. Among many calls, each function on their way adds half a percent.
+        shortcut, transport, arrived_at = self._shortcut, self.transport, time.monotonic()
+        while len(data) <= self._direct_bytes and shortcut.answer_audio and (found := audio_frame(data)):
+            shortcut.arrived_at = arrived_at
+            if (replies := shortcut.answer_audio(found[0])) is None:
+                break
+            if len(replies) == 1 and type(reply := replies[0]) is bytes and not transport.get_write_buffer_size():
+                transport.write(binary_header(len(reply)) + reply)
+            elif replies:
+                self._write(replies)
+            if not (data := found[1]) or transport.is_closing():
+                return
         self._direct_bytes = 0
         if not self.handshake_initiated:
             super().data_received(data)
@@ -158,18 +176,6 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
     def _wants_message(self) -> bool:
         return self._app_waits and self.queue.empty() and self.writable.is_set()
 
-    def _answer_directly(self, data: bytes) -> bytes:
-        """Answer the audio messages with which a read starts. Returns the rest."""
-        shortcut = self._shortcut
-        shortcut.arrived_at = time.monotonic()
-        while data and shortcut.answer and (found := audio_frame(data)) and not self.transport.is_closing():
-            if (replies := shortcut.answer(found[0])) is None:
-                break
-            data = found[1]
-            if replies:
-                self._write(replies)
-        return data
-
     def _write(self, replies: list[Message]) -> None:
         for reply in replies:
             if self.transport.get_write_buffer_size():
@@ -201,7 +207,7 @@ class WebSocketConnection(StallGuard, WebSocketsSansIOProtocol):
         while reads[0][0] < taken_bytes:
             reads.popleft()
         shortcut.arrived_at = reads[0][1]
-        replies = shortcut.answer(message) if shortcut.answer and len(message) <= SHORT_BYTES else None
+        replies = shortcut.answer(message) if len(message) <= SHORT_BYTES else None
         if replies is not None:
             self._write(replies)
         elif isinstance(message, str):

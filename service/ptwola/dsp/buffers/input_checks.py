@@ -1,5 +1,7 @@
 """Checking the blocks that come in, and noticing what is plainly wrong with them."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,6 +15,7 @@ _FULL_SCALE_16_BITS, _FULL_SCALE_32_BITS = 2**15, 2**31
 _FLOAT32 = np.dtype(np.float32)
 _SILENT_PEAK = 1e-3
 _CLIPPING_RANGE = (0.975, 1.0)  # from µ-law's largest value; float audio that goes beyond 1 was not clipped
+_UNCLIPPED = math.nextafter(_CLIPPING_RANGE[0], 0)
 _CLIPPED_SAMPLES = 8
 _WARN_AFTER_S = 1.0
 _CLIPPING_HOLD_S = 10.0
@@ -98,17 +101,22 @@ class InputWatch:
         far_peak, mic_peak = peaks(far, mic)
         if not (far_peak <= _LARGEST_SAMPLE and mic_peak <= _LARGEST_SAMPLE):
             raise _unusable("mic" if far_peak <= _LARGEST_SAMPLE else "far")
+        self.samples += len(mic)
         self.note(far, mic, far_peak, mic_peak)
 
     def note(self, far: Samples, mic: Samples, far_peak: float, mic_peak: float) -> None:
-        """For blocks that need no check."""
-        self.samples += len(mic)
+        """For blocks that need no check, and that `samples` already counts."""
         if far_peak > self._far_peak or mic_peak > self._mic_peak:
             self._far_peak, self._mic_peak = max(self._far_peak, far_peak), max(self._mic_peak, mic_peak)
         self.identical = self.identical and far_peak == mic_peak and np.array_equal(far[:, 0], mic[:, 0])
         if _CLIPPING_RANGE[0] <= mic_peak <= _CLIPPING_RANGE[1]:
             self._clipped += int(np.count_nonzero(np.abs(mic) >= mic_peak * (1 - 1e-4))) - 1
             self._last_clipped = self.samples
+
+    @property
+    def plain_peaks(self) -> tuple[float, float]:
+        """Of a block whose far end and microphone stay within these, there is nothing to `note`."""
+        return (-1, -1) if self.identical else (self._far_peak, min(self._mic_peak, _UNCLIPPED))
 
     def warnings(self, whole_call: bool) -> list[str]:
         ripe = self.samples >= (1 if whole_call else _WARN_AFTER_S * self._rate)

@@ -53,6 +53,11 @@ def joined(handles: Sequence[State]) -> State:
     return handles[0] if len(handles) == 1 else cast(State, _Handle(*(cast(_Handle, h).states[0] for h in handles)))
 
 
+def table_address(state_handle: Any) -> int:
+    """What `linking.call_at` can pass in a handle's place, for as long as the handle lives."""
+    return cast(_Handle, state_handle).address
+
+
 @contextmanager
 def undone(*handles: Any) -> Iterator[None]:
     """Whatever kernels do to these states meanwhile is undone."""

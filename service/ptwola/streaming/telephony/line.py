@@ -2,7 +2,8 @@
 
 import math
 
-from ptwola.streaming.layouts import live_canceller
+from ptwola.streaming.layouts import live_options
+from ptwola.streaming.live import LiveCanceller
 from ptwola.streaming.options import QueueLimits, StreamOptions
 from ptwola.streaming.telephony.dialect import Audio, CallerAudio
 from ptwola.streaming.telephony.gaps import GapFinder, whole_frames_s
@@ -14,7 +15,7 @@ class Line:
     def __init__(self, options: StreamOptions, max_queue_bytes: int) -> None:
         self.options = options
         # A bot that sends its reply at once cannot be told to wait, so only memory limits the queue.
-        self.canceller = live_canceller(options, QueueLimits(max_queue_bytes, max_queue_bytes), aligned=False)
+        self.canceller = LiveCanceller(**live_options(options, QueueLimits(max_queue_bytes, max_queue_bytes)))
         self._gaps = GapFinder()
         self._heard_at = math.inf
         self._unplayed_s = 0.0

@@ -8,6 +8,8 @@ So the queue keeps the audio at its own rate, and works out each sample when it 
 Each run is thus resampled as one recording would be, undelayed and apart from the others.
 """
 
+from functools import partial
+
 import numpy as np
 import soxr
 
@@ -86,8 +88,8 @@ class PlayoutQueue:
         if due < count:
             played[due:] = 0
             played = played[:due]
-        if self._filter:
-            _resample(*self._filter, self._run, self._position, played)
+        if self._resample:
+            self._resample(self._run, self._position, played)
         else:
             played[:] = self._run[:, self._position : self._position + len(played)].T
         self.drop(count)
@@ -103,9 +105,10 @@ class PlayoutQueue:
 
     def _start_run(self, far_rate: int) -> None:
         self._far_rate = far_rate
-        self._filter = polyphase(far_rate, self._mic_rate) if far_rate != self._mic_rate else None
-        self._mic_steps, self._far_steps = (self._filter.inputs, self._filter.outputs) if self._filter else (1, 1)
-        self._reach = self._filter.table.shape[1] // 2 if self._filter else 0
+        bank = polyphase(far_rate, self._mic_rate) if far_rate != self._mic_rate else None
+        self._resample = partial(_resample, *bank) if bank else None
+        self._mic_steps, self._far_steps = (bank.inputs, bank.outputs) if bank else (1, 1)
+        self._reach = bank.table.shape[1] // 2 if bank else 0
         self.clear()
 
     def _make_room(self, count: int) -> None:

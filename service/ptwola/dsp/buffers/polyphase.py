@@ -64,12 +64,20 @@ def _response(stretch: float, phases: int, reach: int) -> Reals:
 
 
 @kernel
-def _filtered(table: Samples, row: int, signal: Samples, channel: int, first: int) -> float:
-    a = b = splat(0)
-    for tap in range(0, table.shape[1], 2 * LANES):
-        a += load(table, (row, tap)) * load(signal, (channel, first + tap))
-        b += load(table, (row, tap + LANES)) * load(signal, (channel, first + tap + LANES))
-    return total(a + b)  # type: ignore[no-any-return]
+def _filtered(table: Samples, row: int, signal: Samples, first: int, apart: int) -> tuple[float, float, float, float]:
+    """One row times the signal at four places. Loading is most of the work, and they load the row only once."""
+    a = b = c = d = splat(0)
+    for tap in range(0, table.shape[1], LANES):
+        taps, at = load(table, (row, tap)), first + tap
+        a, b = a + taps * load(signal, at), b + taps * load(signal, at + apart)
+        c, d = c + taps * load(signal, at + 2 * apart), d + taps * load(signal, at + 3 * apart)
+    return total(a), total(b), total(c), total(d)
+
+
+@kernel
+def _next_place(first: int, step: int, inputs: int, outputs: int) -> tuple[int, int]:
+    first, step = first + inputs // outputs, step + inputs % outputs
+    return (first + 1, step - outputs) if step >= outputs else (first, step)
 
 
 @brief_entry_point(types.intp, types.intp, _ROWS, _ROWS, types.intp, _ROWS)
@@ -79,16 +87,21 @@ def resample(inputs: int, outputs: int, table: Samples, signal: Samples, positio
     The first output's taps start at `position`, which counts steps of 1 / `outputs` of an input sample.
     """
     phases = len(table) - 1
+    # Outputs that lie a whole period apart share a row. Each turn works out one in each quarter of the block.
+    periods = len(out) // (4 * outputs) if phases == outputs else 0
+    quarter = periods * outputs
     for channel in range(len(signal)):
         first, step = position // outputs, position % outputs
-        for n in range(len(out)):
-            if phases == outputs:
-                out[n, channel] = _filtered(table, step, signal, channel, first)
-            else:
-                row, beyond = divmod(step * phases, outputs)
-                early = _filtered(table, row, signal, channel, first)
-                late = _filtered(table, row + 1, signal, channel, first)
-                out[n, channel] = early + (late - early) * beyond / outputs
-            first, step = first + inputs // outputs, step + inputs % outputs
-            if step >= outputs:
-                first, step = first + 1, step - outputs
+        for n in range(quarter):
+            found = _filtered(table, step, signal[channel], first, periods * inputs)
+            for part in range(4):
+                out[n + part * quarter, channel] = found[part]
+            first, step = _next_place(first, step, inputs, outputs)
+        first += 3 * periods * inputs
+        for n in range(4 * quarter, len(out)):
+            row, beyond = divmod(step * phases, outputs)
+            out[n, channel] = _filtered(table, row, signal[channel], first, 0)[0]
+            if beyond:
+                late = _filtered(table, row + 1, signal[channel], first, 0)[0]
+                out[n, channel] += (late - out[n, channel]) * beyond / outputs
+            first, step = _next_place(first, step, inputs, outputs)

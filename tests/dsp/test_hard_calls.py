@@ -85,6 +85,26 @@ def test_a_word_in_the_first_second_is_kept_on_a_headset():
     assert np.median([kept_db(word, out, 0, 3) for word, out in zip(words, outs, strict=True)]) > -4
 
 
+def short_prompts(seed):
+    return sum(only(talk(15, seed=seed), start, start + 0.6) for start in (1, 4.5, 8, 11.5))
+
+
+def test_quick_answers_on_a_headset_pass_untouched_once_a_prompt_has_had_no_echo():
+    starts = (5.4, 8.9, 12.4)
+    mic = sum(only(talk(15, seed=50), start, start + 0.4) for start in starts) + noise(15 * RATE)
+    out = stream(short_prompts(0), mic)[0]
+    assert min(kept_db(mic, out, start, start + 0.4) for start in starts) > -0.1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_echo_that_starts_after_such_a_prompt_gets_through_only_for_a_moment(seed):
+    far = short_prompts(seed)
+    mic = only(echo_of(far), 4.4, 15) + noise(len(far))
+    out = stream(far, mic)[0]
+    assert erle(mic, out, 4.5, 5.4) > 6
+    assert erle(mic, out, 8, 15) > 35
+
+
 def test_a_steady_near_tone_is_kept_beside_the_echo():
     far, tone = talk(10), only(tones(10, 1000), 4, 10) / 2
     assert kept_db(tone, stream(far, echo_of(far) + tone + noise(len(far)))[0], 5, 10) > -1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ptwola.dsp.bank.far_history import LONGEST_LAG_S
 from ptwola.dsp.delay.controller import is_sure, is_unstable
-from ptwola.dsp.simd.jit import shared_kernel, stage
+from ptwola.dsp.simd.jit import kernel, shared_kernel, stage
 from ptwola.dsp.simd.records import Record, Records, new_record, record_type
 
 # An echo is absent once the far end has played this long with no sign of it, and its start has passed every lag.
@@ -19,10 +19,18 @@ _SURE_PROBABILITY_IF_ABSENT = 0.98
 # A syllable that seems to be echo has the suppressor switched in for a moment. It takes more to keep it there.
 _ALERT_S, _SURE_EVIDENCE_S, _EVIDENCE_MEMORY_S = 0.5, 0.2, 1.0
 _FADE_S = 0.03
+# Short prompts take long to use up the patience, and each answer's start could be their echo. So once one prompt has
+# passed every lag, the microphone passes unless an echo is likely. Hints of one soon end that, for the whole call.
+_PROMPT_S = 0.3
+_HINT_PROBABILITY, _MOST_HINTS_S = 0.2, 0.2
 
 # `share` is that of the canceller in the output. `unheard_s` counts only while the far end plays.
+# `waited_s` is the time since that count began, and `prompt_age_s` the time since it reached a prompt's length.
 # `ruled_out` is for a file that was searched whole. Only a filter that finds the echo after all overrules it.
-_STATE = record_type(numbers="share far_peak unheard_s waited_s quiet_s evidence_s alert_s", flags="absent ruled_out")
+_STATE = record_type(
+    numbers="share far_peak unheard_s waited_s prompt_age_s hints_s quiet_s evidence_s alert_s",
+    flags="absent ruled_out",
+)
 
 
 class EchoDetector(NamedTuple):
@@ -57,7 +65,9 @@ def detect_echo(
     state.unheard_s += step_s * (playing and live)
     state.waited_s += step_s * (state.unheard_s > 0)
     in_reach = far.idle_s < LONGEST_LAG_S + _RING_OUT_S
-    heard = in_reach and probability > (_SURE_PROBABILITY_IF_ABSENT if state.absent else _SURE_PROBABILITY)
+    unlikely = _is_unlikely(detector, controls, probability if in_reach else 0.0)
+    needed = _SURE_PROBABILITY_IF_ABSENT if state.absent else _LIKELY if unlikely else _SURE_PROBABILITY
+    heard = in_reach and probability > needed
     state.evidence_s = state.evidence_s * max(1 - step_s / _EVIDENCE_MEMORY_S, 0) + step_s * heard
     state.alert_s = _ALERT_S if heard else max(state.alert_s - step_s, 0.0)
     likely = controls.located and playing and probability > _LIKELY and not state.absent
@@ -71,5 +81,15 @@ def detect_echo(
     due = min(far.idle_s, aligned_idle_s) <= step_s or (not known and far.idle_s < LONGEST_LAG_S)
     state.quiet_s = 0.0 if due or (heard and state.quiet_s >= _RING_OUT_S) else state.quiet_s + step_s
     # In at once, since echo may be coming; out gently.
-    possible = (state.alert_s > 0 or not state.absent) and state.quiet_s < _RING_OUT_S
+    possible = (state.alert_s > 0 or not (state.absent or unlikely)) and state.quiet_s < _RING_OUT_S
     state.share = 1.0 if possible else max(state.share - step_s / _FADE_S, 0.0)
+
+
+@kernel
+def _is_unlikely(detector: EchoDetector, controls: Record, probability: float) -> bool:
+    """Takes in a step. Whether a prompt has passed every lag, with hardly a hint of an echo so far."""
+    state = detector.state[0]
+    state.prompt_age_s = state.prompt_age_s + detector.step_s if state.unheard_s > _PROMPT_S else 0.0
+    state.hints_s += detector.step_s * (probability > _HINT_PROBABILITY)
+    found = controls.located or is_sure(controls)
+    return bool(state.prompt_age_s > LONGEST_LAG_S and state.hints_s <= _MOST_HINTS_S and not found)

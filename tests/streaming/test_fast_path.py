@@ -7,6 +7,8 @@ import soxr
 from ptwola import LiveCanceller, PtwolaError
 from ptwola.dsp.aec.engine import RoomEngine
 from ptwola.dsp.pcm_canceller import PcmCanceller
+from ptwola.streaming.options import StreamOptions
+from ptwola.streaming.session import Session
 from tests.signals import call, talk
 from tests.streaming.calls import control, converse, cut, cut_at, encode, interleave
 
@@ -45,6 +47,26 @@ def test_a_signal_buffer_that_grows_as_it_does_with_a_drifting_delay(monkeypatch
     make_room = RoomEngine.make_room
     monkeypatch.setattr(RoomEngine, "make_room", lambda engine: make_room(engine) + engine.channels[0].stages.frames[0])
     assert both_ways(monkeypatch, cut(interleave(FAR, MIC, "s16le"), 1280)) > 0.8
+
+
+def test_clipping_is_noted_though_it_sets_no_new_peak(monkeypatch):
+    far, mic = call(16)
+    for start_s in (1, 4):
+        mic[start_s * 16000 + 100 :][:20] = 1
+    messages = cut(interleave(far, mic, "s16le"), 1280)
+    taken, session = fast_outputs(monkeypatch), Session(StreamOptions())
+    warned = [session.receive(message) and "mic_clipped" in session._canceller.stats.warnings for message in messages]
+    assert len(taken) > 700
+    assert np.flatnonzero(np.diff(warned)) / 50 == pytest.approx([1, 14], abs=0.05)
+
+
+def test_inputs_that_stop_being_identical_in_a_quiet_moment(monkeypatch):
+    mic = FAR * np.where(np.arange(len(FAR)) // 320 == 200, 0, 1)
+    taken, session = fast_outputs(monkeypatch), Session(StreamOptions())
+    for step, message in enumerate(cut(interleave(FAR + 1e-3, mic + 1e-3, "s16le"), 1280)):
+        session.receive(message)
+        assert ("inputs_identical" in session.summary.warnings) == (step < 200)
+    assert len(taken) > 350
 
 
 @pytest.mark.parametrize("options", [PAPER, {"encoding": "mulaw"}, {"mic_channels": 3}])

@@ -1,4 +1,6 @@
+import gc
 import json
+import weakref
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from ptwola import CancellerConfig, EchoCanceller
 from ptwola.errors import InputError
 from ptwola.streaming.options import StreamOptions
 from ptwola.streaming.pcm import CODECS
+from ptwola.streaming.session import Session
 from tests.signals import call, echo_of, noise, ratio_db, talk
 from tests.streaming.calls import (
     CLOSE,
@@ -144,3 +147,17 @@ def test_bad_options_name_the_remedy(options, hint):
 def test_ready_says_what_the_session_costs():
     assert json.loads(new_session().ready())["cost"] == 1
     assert json.loads(new_session(mic_channels=2, stats_interval_ms=100).ready())["cost"] == 2.5
+
+
+@pytest.mark.parametrize("options", [{}, {"speech_events": True}, {"layout": "tagged", "stats_interval_ms": 100}])
+def test_a_session_frees_its_audio_without_the_garbage_collector(options):
+    gc.disable()
+    try:
+        session = Session(StreamOptions(**options))
+        for _ in range(10):
+            session.receive(bytes(1) * ("layout" in options) + bytes(range(160)) * 8)
+        buffer = weakref.ref(session._canceller._framer.buffer)
+        del session
+        assert buffer() is None
+    finally:
+        gc.enable()

@@ -28,17 +28,17 @@ class PcmCanceller(EchoCanceller):
     @property
     def samples_heard(self) -> int:
         """Since the last reset."""
-        self._catch_up()
+        self._count_samples()
         return self._inputs.samples
 
     @property
     def stats(self) -> Stats:
-        self._catch_up()
+        self._count_samples()
         return super().stats
 
     @property
     def summary(self) -> Stats:
-        self._catch_up()
+        self._count_samples()
         return super().summary
 
     def reset(self) -> None:
@@ -72,7 +72,7 @@ class PcmCanceller(EchoCanceller):
         state = self._state
         state["start"], state["last_start"] = buffer.written, buffer.written + buffer.free - samples - 1
         state["plain_far_peak"], state["plain_mic_peak"] = self._inputs.plain_peaks
-        self.pcm_bytes = size
+        self._samples_before_buffer, self.pcm_bytes = self._inputs.samples - buffer.written, size
         return True
 
     def process_pcm(self, pcm: bytes) -> bytes:
@@ -81,12 +81,16 @@ class PcmCanceller(EchoCanceller):
             self._attend()
         return self._integers.tobytes()
 
-    def _catch_up(self) -> None:
-        """Count the messages that the loop has taken without telling."""
+    def _count_samples(self) -> None:
+        """With those that the loop has taken without telling."""
         if self.pcm_bytes != _NOT_PREPARED:
-            buffer, end = self._framer.buffer, int(self._state["start"])
-            self._inputs.samples += end - buffer.written
-            buffer.position = buffer.written = end
+            self._inputs.samples = self._samples_before_buffer + int(self._state["start"])
+
+    def _catch_up(self) -> None:
+        self._count_samples()
+        if self.pcm_bytes != _NOT_PREPARED:
+            buffer = self._framer.buffer
+            buffer.position = buffer.written = int(self._state["start"])
 
     def _leave_fast_path(self) -> None:
         self._catch_up()

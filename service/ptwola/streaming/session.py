@@ -1,7 +1,7 @@
 """One call: the client's messages in, the server's messages out."""
 
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 
 from ptwola.dsp.stats import Stats
@@ -21,9 +21,11 @@ class Session:
         self._canceller = self._layout.canceller
         self._tells_speech = options.speech_events
         self._stats_period_bytes = round(options.stats_interval_ms * options.sample_rate / 1000) * self.sample_bytes
-        tells = self._tells_speech or self._stats_period_bytes
-        self.receive_audio = self._receive_and_tell if tells else self._layout.receive
-        """`receive` for a binary message."""
+
+    @property
+    def receive_audio(self) -> Callable[[bytes], list[Message]]:
+        """`receive` for a binary message. Kept here, it would leave the session to the garbage collector."""
+        return self._receive_and_tell if self._tells_speech or self._stats_period_bytes else self._layout.receive
 
     @property
     def mic_bytes(self) -> int:

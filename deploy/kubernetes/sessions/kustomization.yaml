@@ -16,4 +16,4 @@ patches:
               name: ptwola_sessions_active
             target:
               type: AverageValue
-              averageValue: "52"
+              averageValue: "42"

@@ -7,10 +7,8 @@ import soxr
 from ptwola import LiveCanceller, PtwolaError
 from ptwola.dsp.aec.engine import RoomEngine
 from ptwola.dsp.pcm_canceller import PcmCanceller
-from ptwola.streaming.options import StreamOptions
-from ptwola.streaming.session import Session
 from tests.signals import call, talk
-from tests.streaming.calls import control, converse, cut, cut_at, encode, interleave
+from tests.streaming.calls import control, converse, cut, cut_at, encode, interleave, new_session
 
 FAR, ECHO = call(8)
 MIC = np.clip(ECHO + 30 * talk(8, seed=5) * (np.arange(len(ECHO)) > 80_000), -1, 1)
@@ -54,7 +52,7 @@ def test_clipping_is_noted_though_it_sets_no_new_peak(monkeypatch):
     for start_s in (1, 4):
         mic[start_s * 16000 + 100 :][:20] = 1
     messages = cut(interleave(far, mic, "s16le"), 1280)
-    taken, session = fast_outputs(monkeypatch), Session(StreamOptions())
+    taken, session = fast_outputs(monkeypatch), new_session(encoding="s16le")
     warned = [session.receive(message) and "mic_clipped" in session._canceller.stats.warnings for message in messages]
     assert len(taken) > 700
     assert np.flatnonzero(np.diff(warned)) / 50 == pytest.approx([1, 14], abs=0.05)
@@ -62,7 +60,7 @@ def test_clipping_is_noted_though_it_sets_no_new_peak(monkeypatch):
 
 def test_inputs_that_stop_being_identical_in_a_quiet_moment(monkeypatch):
     mic = FAR * np.where(np.arange(len(FAR)) // 320 == 200, 0, 1)
-    taken, session = fast_outputs(monkeypatch), Session(StreamOptions())
+    taken, session = fast_outputs(monkeypatch), new_session(encoding="s16le")
     for step, message in enumerate(cut(interleave(FAR + 1e-3, mic + 1e-3, "s16le"), 1280)):
         session.receive(message)
         assert ("inputs_identical" in session.summary.warnings) == (step < 200)

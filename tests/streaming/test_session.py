@@ -12,7 +12,6 @@ from ptwola import CancellerConfig, EchoCanceller
 from ptwola.errors import InputError
 from ptwola.streaming.options import StreamOptions
 from ptwola.streaming.pcm import CODECS
-from ptwola.streaming.session import Session
 from tests.signals import call, echo_of, noise, ratio_db, talk
 from tests.streaming.calls import (
     CLOSE,
@@ -153,7 +152,7 @@ def test_ready_says_what_the_session_costs():
 def test_a_session_frees_its_audio_without_the_garbage_collector(options):
     gc.disable()
     try:
-        session = Session(StreamOptions(**options))
+        session = new_session(encoding="s16le", **options)
         for _ in range(10):
             session.receive(bytes(1) * ("layout" in options) + bytes(range(160)) * 8)
         buffer = weakref.ref(session._canceller._framer.buffer)

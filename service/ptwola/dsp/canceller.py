@@ -30,7 +30,7 @@ def warm_up() -> None:
     plan = CancellerConfig().plan
     engine = RoomEngine(plan)
     buffer, filters = Framer(plan, engine).buffer, engine.channels[0].stages.subtractor.main
-    pcm_loop.run(handle(pcm_loop.new_pcm_loop(engine, buffer, 0, plan.hop)), b"")
+    pcm_loop.bind(pcm_loop.new_pcm_loop(engine, buffer, 0, plan.hop))(b"")
     recording = partial(iter, [as_block("far", noise)])
     align(recording, recording, plan.sample_rate)
     restore(handle(filters), filters.weights, 1.0, filters.variance.sum(axis=1))

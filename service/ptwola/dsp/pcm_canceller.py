@@ -12,8 +12,7 @@ from ptwola.dsp.aec import pcm_loop
 from ptwola.dsp.aec.engine import RoomEngine
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.buffers.samples import to_16_bits
-from ptwola.dsp.canceller import EchoCanceller, warm_up
-from ptwola.dsp.simd.handle import handle
+from ptwola.dsp.canceller import EchoCanceller
 from ptwola.dsp.stats import Stats
 
 _LONGEST_BLOCK_S = 0.1
@@ -64,11 +63,10 @@ class PcmCanceller(EchoCanceller):
         if not (mono and isinstance(engine, RoomEngine) and self._framer.in_step) or self._idle_far_end.idle:
             return False
         if samples != self._samples or self._loop.far_rows is not buffer.far:
-            warm_up()
             self._loop: pcm_loop.PcmLoop = pcm_loop.new_pcm_loop(engine, buffer, samples // plan.hop, plan.hop)
-            self._handle, self._state, self._samples = handle(self._loop), self._loop.state[0], samples
+            self._state, self._samples = self._loop.state[0], samples
             # Kept here too, since each object on the way to them would be a cache miss for every message.
-            self.far_block, self._integers, self._run = self._loop.far, self._loop.integers, pcm_loop.bind(self._handle)
+            self.far_block, self._integers, self._run = self._loop.far, self._loop.integers, pcm_loop.bind(self._loop)
         state = self._state
         state["start"], state["last_start"] = buffer.written, buffer.written + buffer.free - samples - 1
         state["plain_far_peak"], state["plain_mic_peak"] = self._inputs.plain_peaks

@@ -42,6 +42,11 @@ class Session:
         return self._layout.sample_bytes
 
     @property
+    def bytes_per_s(self) -> int:
+        """Of `mic_bytes`."""
+        return self.options.sample_rate * self.sample_bytes
+
+    @property
     def summary(self) -> Stats:
         return self._canceller.summary
 

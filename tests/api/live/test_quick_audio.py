@@ -1,5 +1,4 @@
 import random
-from types import SimpleNamespace
 
 import pytest
 
@@ -13,7 +12,7 @@ MIC, FAR = bytes(640), b"\1" * 960
 class Account:
     """Stands in for a session, its place and the CPU's clock."""
 
-    options, sample_bytes = SimpleNamespace(sample_rate=16_000), 2
+    bytes_per_s = BYTES_PER_S
 
     def __init__(self, monkeypatch):
         self.mic_bytes = self.spent = self.readings = 0

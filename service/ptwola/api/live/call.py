@@ -41,7 +41,6 @@ class Call:
         extensions = websocket.scope.get("extensions") or {}
         self._has_shortcut = EXTENSION in extensions
         self._shortcut: Shortcut = extensions.get(EXTENSION) or Shortcut()
-        self._bytes_per_s = session.options.sample_rate * session.sample_bytes
         samples_per_work_s = session.options.sample_rate / max(needs.cost, 1)
         inline_samples = int(_INLINE_WORK_S * samples_per_work_s)
         # Even one sample can complete a frame, so where a frame is too much work, no message is short enough.
@@ -154,7 +153,7 @@ class Call:
         session, started = self._session, time.thread_time()
         before = session.mic_bytes
         replies = session.receive(message)
-        return replies, (session.mic_bytes - before) / self._bytes_per_s, time.thread_time() - started
+        return replies, (session.mic_bytes - before) / session.bytes_per_s, time.thread_time() - started
 
     async def _send(self, messages: list[Message]) -> None:
         for message in messages:

@@ -28,7 +28,7 @@ class QuickAudio:
     ) -> None:
         """`fail` is given whatever the session raises."""
         self._session, self._receive = session, session.receive_audio
-        self._bytes_per_s = session.options.sample_rate * session.sample_bytes
+        self._bytes_per_s = session.bytes_per_s
         self._place, self._shortcut, self._most_bytes, self._fail = place, shortcut, most_bytes, fail
         self._timed, self._cpu_s = 0, 0.0
         # Of the present run of untimed messages: its length, how many have come, and the session's clock before them.

@@ -6,7 +6,7 @@ such an object holds. So the loop keeps its own place in the signal buffer, and 
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from ptwola.dsp.aec.frame_loop import NORMAL
 from ptwola.dsp.arrays import Reals, Samples
 from ptwola.dsp.buffers.samples import append_row, decode_16_bits, encode_16_bits
 from ptwola.dsp.buffers.signal_buffer import SignalBuffer
-from ptwola.dsp.simd.handle import table_address
+from ptwola.dsp.simd.handle import handle, table_address
 from ptwola.dsp.simd.jit import entry_point, undispatched
 from ptwola.dsp.simd.linking import call_at, code_address
 from ptwola.dsp.simd.records import Records, new_record, record_type
@@ -54,9 +54,9 @@ def new_pcm_loop(engine: RoomEngine, buffer: SignalBuffer, frames: int, hop: int
     return PcmLoop(state, *blocks, buffer.far, buffer.mic, buffer.limits, frames, *addresses)
 
 
-def bind(loop_handle: PcmLoop) -> Callable[[bytes], bool]:
-    """`run` for as long as that handle lives. `run` must have been compiled."""
-    return partial(cast(Any, undispatched(run)), table_address(loop_handle))
+def bind(loop: PcmLoop) -> Callable[[bytes], bool]:
+    """`run`, with its first argument given."""
+    return partial(undispatched(run), handle(loop))
 
 
 @entry_point

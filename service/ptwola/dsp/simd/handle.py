@@ -4,7 +4,6 @@ numba passes a named tuple by value, array by array, which makes each call slow 
 writes the addresses and shapes of its arrays into one table. Kernels read its fields by name, as of the tuple.
 """
 
-import operator
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -55,8 +54,8 @@ def joined(handles: Sequence[State]) -> State:
 
 
 def table_address(state_handle: Any) -> int:
-    """It can stand for the handle, while that lives, in `linking.call_at` and for an `undispatched` entry point."""
-    return operator.index(state_handle)
+    """What `linking.call_at` can pass in a handle's place, for as long as the handle lives."""
+    return cast(_Handle, state_handle).address
 
 
 @contextmanager
@@ -78,10 +77,7 @@ class _Handle:
         for state in states:
             _add_slots(state, slots, self.arrays)
         self._table = np.array(slots, np.int64)
-        self._address = address_of(self._table)
-
-    def __index__(self) -> int:
-        return self._address
+        self.address = self._table.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Handle, self.states
@@ -121,7 +117,7 @@ register_model(_StateType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def _unbox(kind: _StateType, value: Any, context: Any) -> Any:
-    address = context.pyapi.number_long(value)
+    address = context.pyapi.object_getattr_string(value, "address")
     table = context.builder.inttoptr(context.pyapi.long_as_longlong(address), _SLOT.as_pointer())
     context.pyapi.decref(address)
     return NativeValue(table)

@@ -25,6 +25,8 @@ _KEEP_BELOW_ERROR = 0.4  # of the microphone
 _MATCH_RANGE = (0.6, 1.6)
 _MATCH_COUNTS_FROM = 0.2  # of the microphone; under louder near speech the match is mostly noise
 _WORTH_A_LOOK = 0.3  # of the microphone
+_ADDED_POWER = 1.3  # of the microphone
+_LEAST_ADVANTAGE = 0.05
 _MUTED = 0.003  # of the estimate
 _USUAL_STEP = 0.05
 _ALARM_ADVANTAGE = 0.7
@@ -80,11 +82,18 @@ def watch(kept: KeptPath, filters: Filters, readings: Readings) -> bool:
     now.added_power = readings.error - readings.mic + (now.added_power if now.changed_ticks > 1 else 0)
     now.lost_since_look |= lost or now.added_power > 0
     due = now.changed_ticks in _LOOKS and now.looks_left >= 1 and readings.mic > _MUTED * readings.echo
-    if not due or readings.error <= _WORTH_A_LOOK * readings.mic:
+    if not (due and _may_be_echo(readings)):
         return False
     looking, now.lost_since_look = now.lost_since_look, False
     now.looks_left -= looking
     return bool(looking)
+
+
+@kernel
+def _may_be_echo(readings: Readings) -> bool:
+    """The error could be a lost echo. Near speech leaves one too, but it neither adds power nor favours the shadow."""
+    telling = readings.advantage > _LEAST_ADVANTAGE or readings.error > _ADDED_POWER * readings.mic
+    return telling and readings.error > _WORTH_A_LOOK * readings.mic
 
 
 @kernel

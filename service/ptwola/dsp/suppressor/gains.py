@@ -41,7 +41,7 @@ _TURN_HOLD_S, _PAUSE_BIAS = 1.0, 1.5
 # The gain model also takes bits of echo for speech. So the voice activity detector must confirm a turn, which it does
 # by degrees between these probabilities. A file's revised gains need no confirming.
 _DOUBTFUL_VOICE, _SURE_VOICE = 0.5, 0.9
-_TURN_BIAS = 0.3  # within a confirmed turn, a recogniser suffers more from cut speech than from the echo under it
+_TURN_BIAS = 0.6  # within a confirmed turn, a recogniser suffers more from cut speech than from the echo under it
 # The echo's fine structure counts in full within a turn. Outside one, it spares a word's start but lets more echo by.
 _LEAST_CONTRAST_SHARE = 0.6
 # A file's revised gains are surer of the echo, and spare more where no speech is heard, most of all within a turn.

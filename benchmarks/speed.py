@@ -76,7 +76,7 @@ def against_peak() -> None:
     rounds, values = 20_000_000, zeros(13, LANES) + np.float32(0.5)
     peak = rounds * 12 / cpu_seconds(partial(numba.njit(_multiply_add), values, rounds))
     rounds, tuning = 50_000, tune(ptwola.CancellerConfig().plan)
-    filters = kalman.new_filters(tuning.main_taps, tuning.main_block)
+    filters = kalman.new_filters(tuning.main_taps, tuning.main_taps, tuning.main_block)  # only entries are counted
     filters.variance.fill(1)
     inputs = aligned(np.random.default_rng(0).standard_normal((filters.taps.max(), 2 * LANES)))
     work = rounds * (len(filters.covariance) - 1) * _MULTIPLY_ADDS_PER_ENTRY

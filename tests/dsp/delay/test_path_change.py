@@ -16,7 +16,7 @@ def watch(kept, filters, readings):
 
 def looks(ticks, **powers):
     """The ticks at which the kept path is looked for, once a filter that cancelled gives these readings."""
-    filters = new_filters(np.array([4]), 4)
+    filters = new_filters(np.array([4]), np.array([4]), 4)
     kept = path_change.new_kept_path(filters, TICK_S)
     course = [CANCELLING] * 20 + [powers] * ticks
     readings = [Readings(heard=1.0, sent=1.0, far=1.0, playing=1.0, **each) for each in course]

@@ -21,12 +21,25 @@ def test_weighted_rls_is_weighted_least_squares():
     rng = np.random.default_rng(0)
     inputs, targets = (rng.standard_normal((*shape, 2)) @ [1, 1j] for shape in ((60, 1, 5), (60, 1)))
     noises, prior = rng.uniform(0.1, 10, (60, 1)), rng.uniform(0.5, 2, (1, 5))
-    rls = WeightedRls(bins=1, taps=5, block=5)
+    rls = WeightedRls(bins=1, taps=5, coupled=5, block=5)
     rls.add_variance(prior)
     for row, target, power in zip(inputs, targets, noises, strict=True):
         rls.adapt(row, target - rls.predict(row), power)
     weighted = (inputs[:, 0] / noises).conj().T
     batch = np.linalg.solve(weighted @ inputs[:, 0] + np.diag(1 / prior[0]), weighted @ targets[:, 0])
+    np.testing.assert_allclose(rls.weights[0], batch, atol=1e-10)
+
+
+def test_uncoupled_taps_lose_nothing_where_their_inputs_never_coincide():
+    rng = np.random.default_rng(0)
+    inputs, targets = (rng.standard_normal((*shape, 2)) @ [1, 1j] for shape in ((60, 1, 5), (60, 1)))
+    inputs *= np.resize([[1, 1, 0, 0, 0], [0, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]], inputs.shape)
+    rls = WeightedRls(bins=1, taps=5, coupled=2, block=8)
+    rls.add_variance(np.ones((1, 5)))
+    for row, target in zip(inputs, targets, strict=True):
+        rls.adapt(row, target - rls.predict(row), np.ones(1))
+    rows = inputs[:, 0]
+    batch = np.linalg.solve(rows.conj().T @ rows + np.eye(5), rows.conj().T @ targets[:, 0])
     np.testing.assert_allclose(rls.weights[0], batch, atol=1e-10)
 
 

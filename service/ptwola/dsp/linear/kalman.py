@@ -1,6 +1,7 @@
 """Weighted RLS in Kalman form, with a block-diagonal covariance in every bin. `reference.weighted_rls` is its twin.
 
-Neighbouring taps share a block of the covariance, and only the lower half of each block is kept.
+The first taps are coupled: neighbours share a block of the covariance, of which the lower half is kept. Each later tap
+has only its own variance.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from ptwola.dsp.arrays import Complexes, Integers, Samples
 from ptwola.dsp.plan.grouping import covariance_entries
 from ptwola.dsp.simd.jit import entry_point, kernel, stage
-from ptwola.dsp.simd.math import get_pair, prefetch_pair, put_pair
+from ptwola.dsp.simd.math import get_pair, power, prefetch_pair, put_pair
 from ptwola.dsp.simd.vector import (
     LANES,
     TINY_POWER,
@@ -35,6 +36,7 @@ class Filters(NamedTuple):
     """One adaptive filter a bin. Rows hold 16 real parts, then 16 imaginary parts."""
 
     taps: Integers  # (groups,)
+    coupled: Integers  # (groups,): how many of those are coupled
     block: int  # taps in one block of the covariance
     first_entry: Integers  # (groups + 1,): where a group's rows start in `covariance`
     covariance: Samples  # (entries, 32): below the diagonal, row by row
@@ -43,11 +45,12 @@ class Filters(NamedTuple):
     direction: Samples  # (taps, 32): scratch
 
 
-def new_filters(taps: Integers, block: int) -> Filters:
-    entries = covariance_entries(taps, block)
+def new_filters(taps: Integers, coupled: Integers, block: int) -> Filters:
+    entries = covariance_entries(coupled, block)
     groups, longest = len(taps), int(taps.max())
     return Filters(
         taps=taps,
+        coupled=coupled,
         block=block,
         first_entry=np.cumsum([0, *entries]),
         covariance=zeros(int(entries.sum()) + 1, 2 * LANES),
@@ -72,20 +75,22 @@ def adapt(filters: Filters, group: int, inputs: Samples, error_re: Lanes, error_
     """One measurement, of which `noise` is the power that is not echo. Returns the echo power it expected to miss."""
     _multiply_covariance(filters, group, inputs)
     real = imaginary = splat(0)
-    for tap in range(filters.taps[group]):
+    for tap in range(filters.coupled[group]):
         x, d = get_pair(inputs, tap), get_pair(filters.direction, tap)
         real, imaginary = real + x[0] * d[0], imaginary + x[1] * d[1]
-    missed = real - imaginary
-    _update(filters, group, 1 / (larger(missed, 0) + noise + TINY_POWER), (error_re, error_im))
+    missed = real - imaginary + _missed_by_uncoupled(filters, group, inputs)
+    scale = 1 / (larger(missed, 0) + noise + TINY_POWER)
+    _update_coupled(filters, group, scale, (error_re, error_im))
+    _update_uncoupled(filters, group, inputs, scale, (error_re, error_im))
     return missed
 
 
 @kernel
 def _multiply_covariance(filters: Filters, group: int, inputs: Samples) -> None:
-    """direction = P · conj(inputs). One row fills AVX2's registers."""
+    """direction = P · conj(inputs), for the coupled taps. One row fills AVX2's registers."""
     covariance, variances, direction = filters.covariance, filters.variance[group], filters.direction
     entry, first = filters.first_entry[group], 0
-    for row in range(filters.taps[group]):
+    for row in range(filters.coupled[group]):
         first = row if row == first + filters.block else first
         x, variance = get_pair(inputs, row), load(variances, (0, row * LANES))
         prefetch(variances, (0, (row + _FETCH_AHEAD_ROWS) * LANES))
@@ -101,12 +106,21 @@ def _multiply_covariance(filters: Filters, group: int, inputs: Samples) -> None:
 
 
 @kernel
-def _update(filters: Filters, group: int, scale: Lanes, error: Pair) -> None:
+def _missed_by_uncoupled(filters: Filters, group: int, inputs: Samples) -> Lanes:
+    variances, missed = filters.variance[group], splat(0)
+    for tap in range(filters.coupled[group], filters.taps[group]):
+        prefetch(variances, (0, (tap + _FETCH_AHEAD_ROWS) * LANES))
+        missed += load(variances, (0, tap * LANES)) * power(*get_pair(inputs, tap))
+    return missed
+
+
+@kernel
+def _update_coupled(filters: Filters, group: int, scale: Lanes, error: Pair) -> None:
     """With g = scale · direction: weights += g · error, and P −= g · directionᴴ."""
     covariance, direction = filters.covariance, filters.direction
     weights, variances = filters.weights[group], filters.variance[group]
     entry, first = filters.first_entry[group], 0
-    for row in range(filters.taps[group]):
+    for row in range(filters.coupled[group]):
         first = row if row == first + filters.block else first
         d, w, diagonal = get_pair(direction, row), get_pair(weights, row), (0, row * LANES)
         re, im = d[0] * scale, d[1] * scale
@@ -117,6 +131,17 @@ def _update(filters: Filters, group: int, scale: Lanes, error: Pair) -> None:
             p, d = get_pair(covariance, at), get_pair(direction, column)
             put_pair(covariance, at, (p[0] - re * d[0] - im * d[1], p[1] - im * d[0] + re * d[1]))
         entry += row - first
+
+
+@kernel
+def _update_uncoupled(filters: Filters, group: int, inputs: Samples, scale: Lanes, error: Pair) -> None:
+    """The same for the later taps, whose direction is variance · conj(input)."""
+    weights, variances = filters.weights[group], filters.variance[group]
+    for tap in range(filters.coupled[group], filters.taps[group]):
+        x, variance = get_pair(inputs, tap), load(variances, (0, tap * LANES))
+        step = variance * scale
+        put_pair(weights, tap, _add_row(get_pair(weights, tap), error, (step * x[0], step * x[1])))
+        store(variances, (0, tap * LANES), variance * (_ROUNDING_MARGIN - step * power(*x)))
 
 
 @kernel

@@ -51,8 +51,8 @@ class Subtractor(NamedTuple):
 def new_subtractor(plan: Plan) -> Subtractor:
     tuning, width = t.tune(plan), spectrum_width(plan.fft_size)
     return Subtractor(
-        main=new_filters(tuning.main_taps, tuning.main_block),
-        shadow=new_filters(tuning.shadow_taps, tuning.shadow_block),
+        main=new_filters(tuning.main_taps, tuning.main_coupled, tuning.main_block),
+        shadow=new_filters(tuning.shadow_taps, tuning.shadow_coupled, tuning.shadow_block),
         tuning=tuning,
         state=new_record(_STATE),
         errors=zeros(len(tuning.main_taps), 3),

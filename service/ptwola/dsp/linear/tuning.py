@@ -39,6 +39,7 @@ UNMUTED_ABOVE = 0.02
 _SHADOW_BLOCK_TERMS = 5
 _SHADOW_SPAN_MS = 35
 _SHADOW_BELOW_HZ = 8000
+_SHADOW_COUPLED_BELOW_HZ = 1600  # above, a variance for each tap does as well
 ALARM_ADVANTAGE = 1.5
 OWN_ADVANTAGE_SHARE = 0.2  # the rest of a group's alarm is the mean over all groups
 # A bin far weaker than its neighbours holds only their leakage, and says nothing about the echo path.
@@ -72,6 +73,8 @@ class Tuning(NamedTuple):
 
     main_taps: Integers  # (groups,)
     shadow_taps: Integers  # (groups,)
+    main_coupled: Integers  # (groups,): how many of the first taps are in blocks of the covariance
+    shadow_coupled: Integers
     main_block: int
     shadow_block: int
     strides: Integers  # (groups,): frames between two updates of a settled main filter
@@ -112,6 +115,8 @@ def tune(plan: Plan) -> Tuning:
     return Tuning(
         main_taps=terms * plan.far_channels,
         shadow_taps=shadow_terms * plan.far_channels,
+        main_coupled=plan.coupled_per_bin[::BINS_PER_GROUP] * plan.far_channels,
+        shadow_coupled=np.where(group_hz < _SHADOW_COUPLED_BELOW_HZ, shadow_terms, 0) * plan.far_channels,
         main_block=BLOCK_TERMS * plan.far_channels,
         shadow_block=_SHADOW_BLOCK_TERMS * plan.far_channels,
         strides=strides,

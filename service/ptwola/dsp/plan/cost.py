@@ -19,7 +19,7 @@ _PAPER_COVARIANCE_ENTRY_NS = 1.6
 _PAPER_WEIGHT_NS = 6
 _PAPER_TRANSFORMED_SAMPLE_NS = 1.2
 _DENOISER_SECOND_NS = 2.3e6
-_DEFAULT_CALL_NS = 5.42e6
+_DEFAULT_CALL_NS = 5.02e6
 _OTHER_TRANSFORMS = 2.5  # the microphone, the synthesis, and the spectral match on every second frame
 
 _SAMPLE_BYTES = 4
@@ -45,6 +45,7 @@ class Workload(NamedTuple):
     mic_channels: int
     far_transforms: int
     taps_per_bin: Integers
+    coupled_per_bin: Integers
     delay: int
     tail: int
 
@@ -77,5 +78,5 @@ def state_bytes(work: Workload) -> int:
 
 
 def _covariance_entries(work: Workload) -> int:
-    block = work.taps_per_bin if work.paper else np.minimum(work.taps_per_bin, BLOCK_TERMS * work.far_channels)
-    return int(np.sum(work.taps_per_bin * block))
+    coupled = work.coupled_per_bin
+    return int(np.sum(coupled * (coupled if work.paper else np.minimum(coupled, BLOCK_TERMS * work.far_channels))))

@@ -24,6 +24,9 @@ _DENOISED_FRAMES_S = (0.018, 0.022)
 _DENSE_TAIL_MS = 120
 # (from Hz, share of the tail's taps): rooms and speech both die away sooner at high frequencies.
 _TAIL_SHARES = ((0, 1.0), (2400, 0.75), (4000, 0.5), (8000, 0.3), (14000, 0.15))
+# (from Hz, most taps of the tail that are coupled): above a voice's strongest harmonics, the late and weak part of an
+# echo is learnt as well without the covariance between its taps.
+_COUPLED_TAIL = ((0, np.inf), (1600, 13), (4000, 5))
 
 
 @dataclass(frozen=True)
@@ -88,11 +91,23 @@ class Plan:
         tail = sum(map(len, tail_frames(*self._tail)))
         if self.preset == "paper":
             return np.full(self.bins, self.taps + tail)
-        group_hz = np.arange(self.bins) // BINS_PER_GROUP * BINS_PER_GROUP * self.sample_rate / self.fft_size
-        edges_hz, shares = np.array(_TAIL_SHARES).T
-        share = shares[np.searchsorted(edges_hz, group_hz, side="right") - 1]
-        counts: Integers = self.taps + np.ceil(share * tail).astype(np.int64)
+        counts: Integers = self.taps + np.ceil(self._by_bin(_TAIL_SHARES) * tail).astype(np.int64)
         return counts
+
+    @cached_property
+    def coupled_per_bin(self) -> Integers:
+        """How many of those have a covariance with others. Each of the rest has only a variance."""
+        if self.preset == "paper":
+            return self.terms_per_bin
+        counts: Integers = np.minimum(self.terms_per_bin, self.taps + self._by_bin(_COUPLED_TAIL)).astype(np.int64)
+        return counts
+
+    def _by_bin(self, table: tuple[tuple[float, float], ...]) -> Reals:
+        """From rows of (from Hz, value). All bins of a group take the value of its first."""
+        group_hz = np.arange(self.bins) // BINS_PER_GROUP * BINS_PER_GROUP * self.sample_rate / self.fft_size
+        edges_hz, values = np.array(table).T
+        found: Reals = values[np.searchsorted(edges_hz, group_hz, side="right") - 1]
+        return found
 
     @cached_property
     def windows(self) -> tuple[Reals, Reals]:
@@ -137,6 +152,7 @@ class Plan:
             mic_channels=self.mic_channels,
             far_transforms=self.far_channels * (self.taps if self.structure == "generalized" else 1),
             taps_per_bin=self.far_channels * self.terms_per_bin,
+            coupled_per_bin=self.far_channels * self.coupled_per_bin,
             delay=0 if self.delay_ms == "auto" else self.samples(self.delay_ms),
             tail=self.samples(self.tail_ms),
         )

@@ -51,8 +51,8 @@ class _Group:
     def __init__(self, tuning: t.Tuning, index: int, bins: int) -> None:
         self._tuning, self._index = tuning, index
         self._taps, self._shadow_taps = tuning.main_taps[index], tuning.shadow_taps[index]
-        self._main = WeightedRls(bins, self._taps, tuning.main_block)
-        self._shadow = WeightedRls(bins, self._shadow_taps, tuning.shadow_block)
+        self._main = WeightedRls(bins, self._taps, tuning.main_coupled[index], tuning.main_block)
+        self._shadow = WeightedRls(bins, self._shadow_taps, tuning.shadow_coupled[index], tuning.shadow_block)
         self._far_squared, self._far_times_mic = _Mean(tuning.levels_step), _Mean(tuning.levels_step)
         self._recent_far, self._recent_error = _Mean(tuning.recent_step), _Mean(tuning.recent_step)
         self._noises, self._errors = _Mean(tuning.noise_step), _Mean(tuning.advantage_step)

@@ -2,7 +2,7 @@
 
 It differs from the paper's RLS in three ways. Each frame is weighted by how noisy it is, so near speech teaches
 little. In place of one forgetting factor, each weight gains its own variance over time. And the covariance is kept only
-within blocks of neighbouring taps.
+within blocks of neighbouring taps. Past the first, `coupled` taps, each is a block of its own.
 """
 
 import numpy as np
@@ -13,8 +13,8 @@ from ptwola.dsp.arrays import Complexes, Reals
 class WeightedRls:
     """Weights (bins, taps) and their covariance (bins, taps, taps). It starts certain that there is no echo."""
 
-    def __init__(self, bins: int, taps: int, block: int) -> None:
-        blocks = np.arange(taps) // block
+    def __init__(self, bins: int, taps: int, coupled: int, block: int) -> None:
+        blocks = np.concatenate([np.arange(coupled) // block, np.arange(coupled, taps)])
         self._in_block = blocks[:, None] == blocks
         self.weights: Complexes = np.zeros((bins, taps), complex)
         self.covariance: Complexes = np.zeros((bins, taps, taps), complex)

@@ -56,7 +56,7 @@ def test_a_sound_that_is_no_voice_starts_no_turn():
 
 def test_a_confirmed_voice_is_cut_less():
     assert Call().hear(0.1, log_odds=0, near=1) == pytest.approx(0.3, abs=0.01)
-    assert Call().hear(0.1, log_odds=0, near=1, voice=0.9) == pytest.approx(0.34, abs=0.01)
+    assert Call().hear(0.1, log_odds=0, near=1, voice=0.9) == pytest.approx(0.38, abs=0.01)
 
 
 def test_an_untracked_echo_shuts_the_half_open_bands_but_not_the_open_ones():

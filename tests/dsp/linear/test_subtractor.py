@@ -30,6 +30,14 @@ def test_weighted_rls_is_weighted_least_squares():
     np.testing.assert_allclose(rls.weights[0], batch, atol=1e-10)
 
 
+def test_only_coupled_taps_of_one_block_get_a_covariance():
+    rls = WeightedRls(bins=1, taps=6, coupled=4, block=2)
+    rls.add_variance(np.ones((1, 6)))
+    rls.adapt(np.ones((1, 6), complex), np.ones(1, complex), np.ones(1))
+    assert np.argwhere(np.tril(rls.covariance[0], -1)).tolist() == [[1, 0], [3, 2]]
+    assert np.diag(rls.covariance[0]) == pytest.approx([6 / 7] * 6)
+
+
 def test_uncoupled_taps_lose_nothing_where_their_inputs_never_coincide():
     rng = np.random.default_rng(0)
     inputs, targets = (rng.standard_normal((*shape, 2)) @ [1, 1j] for shape in ((60, 1, 5), (60, 1)))

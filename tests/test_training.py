@@ -7,11 +7,12 @@ import soundfile
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.suppressor.model import FEATURES
 from tests.signals import noise, ratio_db, room, talk
-from training import band_kernels, examples
+from training import band_kernels, examples, noises
+from training.batches import CHUNKS, Run
 from training.calls import Call, make_call
 from training.corpus import Corpus, Folders, load_corpus
 from training.denoiser import mixtures
-from training.vad import examples as vad_examples
+from training.shards import HELD_OUT_SHARDS, SHARD_CALLS, ShardMakers, Shards
 
 MAKERS = {
     "speech": lambda seed: talk(2, seed=seed),
@@ -61,19 +62,44 @@ def test_knocks_reach_the_detector_but_are_not_called_speech(folders):
     near = talk(16).astype(np.float32)
     near[: len(near) // 2] = 0
     hiss = noise(len(near)).astype(np.float32)
-    quiet = Call(16000, 0 * near, near + hiss, near, hiss, "turns", 0.05, 0.05)
-    knocked = vad_examples.knocked(np.random.default_rng(0), load_corpus(folders, held_out=False), quiet)
-    assert ratio_db(knocked.mic[:120000], hiss[:120000]) > 15
-    plain, rows = vad_examples.example(quiet), vad_examples.example(knocked)
-    np.testing.assert_array_equal(rows[:, vad_examples.SPEAKS], plain[:, vad_examples.SPEAKS])
-    assert rows[:790, vad_examples.SPEAKS].sum() == 0 < rows[810:, vad_examples.SPEAKS].mean() - 0.6
-    assert plain[:790, vad_examples.LOG_ODDS].mean() < 0 < plain[810:, vad_examples.LOG_ODDS].mean()
+    knocks = hiss + 0.05 * noises.knocks(np.random.default_rng(0), load_corpus(folders, held_out=False), len(near))
+    assert ratio_db(knocks[:120000], hiss[:120000]) > 15
+    plain, rows = (
+        examples.example(Call(16000, 0 * near, near + rest, near, rest, "turns", 0.05, 0.05)) for rest in (hiss, knocks)
+    )
+    np.testing.assert_array_equal(rows[:, examples.NEAR_SPEAKS], plain[:, examples.NEAR_SPEAKS])
+    assert rows[:790, examples.NEAR_SPEAKS].sum() == 0 < rows[810:, examples.NEAR_SPEAKS].mean() - 0.6
+    assert (rows != plain)[:790, examples.ADVANCES :].mean() > 0.3
+
+
+def test_each_lane_walks_through_a_call_from_its_start_to_its_end(tmp_path):
+    run = Run(Shards(tmp_path, 0, 100), updates=1000, lanes=20)
+    calls, chunks, keeps = np.array([run.batch(update) for update in range(1000)]).swapaxes(0, 1)
+    within = chunks[1:] > 0
+    np.testing.assert_array_equal(chunks[1:], (chunks[:-1] + 1) % CHUNKS)
+    np.testing.assert_array_equal(calls[1:][within], calls[:-1][within])
+    assert (calls[1:] != calls[:-1])[~within].mean() > 0.95
+    assert keeps[chunks > 0].all()
+    assert keeps[chunks == 0].mean() == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_batch_draws_only_on_the_shards_in_use(tmp_path):
+    run = Run(Shards(tmp_path, 0, 100), updates=1000, lanes=20)
+    newest = np.array([run.batch(update).calls.max() // SHARD_CALLS for update in range(1000)])
+    assert (newest < [run.shards_in_use(update) for update in range(1000)]).all()
+    assert (run.shards_in_use(0), run.shards_in_use(999), newest.max()) == (3, 100, 99)
+
+
+def test_a_shard_that_cannot_be_made_stops_the_run(tmp_path):
+    makers = ShardMakers(Shards(tmp_path, 0, 1), Folders(*[[tmp_path]] * 5), workers=1)
+    with pytest.raises(RuntimeError, match="could not be made"):
+        makers.wait_for(-HELD_OUT_SHARDS)
 
 
 def test_a_turn_is_under_way_from_300_ms_after_its_start_until_400_ms_after_its_end():
     speaks = np.zeros(400, bool)
     speaks[50:100] = speaks[130:200] = True
-    np.testing.assert_array_equal(np.flatnonzero(vad_examples.under_way(speaks)), np.arange(80, 240))
+    np.testing.assert_array_equal(np.flatnonzero(examples.under_way(speaks)), np.arange(80, 240))
 
 
 def test_the_band_layers_gradients_are_those_of_their_outputs():

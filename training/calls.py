@@ -16,6 +16,7 @@ from training.signals import Span, active_level, colour, envelope, gain, late, l
 SECONDS = 16
 _COUNT = SECONDS * RATE
 _LEVEL = 0.02
+_KNOCKED_SHARE = 0.2
 
 _FAR_ENDS = {"person": 44, "agent": 25, "prompts": 5, "music": 6, "ringback": 3, "chimes": 3, "noise": 4, "silent": 12}
 _NEAR_ENDS = {"nobody": 18, "turns": 33, "words": 25, "monologue": 15, "keys": 5, "tones": 2, "music": 2}
@@ -58,6 +59,8 @@ def make_call(rng: Generator, corpus: Corpus) -> Call:
         noise = noises.surroundings(rng, corpus, _COUNT) * (gain(rng, -26, -3) if far_speaks else gain(rng, -22, 0))
     else:
         noise = noises.floor(rng, _COUNT) * min(echo_level if has_echo else 1, 1) * gain(rng, -62, -6)
+    if rng.random() < _KNOCKED_SHARE:
+        noise = noise + noises.knocks(rng, corpus, _COUNT) * gain(rng, -20, 6)
     scale = _LEVEL / max(echo_level, 1)
     mic, near, noise = _microphone(rng, np.stack([echo * echo_level, near, noise]) * scale)
     signals, rate = np.stack([_LEVEL * far, mic, near, noise], axis=1).astype(np.float32), RATE

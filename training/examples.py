@@ -1,6 +1,5 @@
-"""Generated calls, run through the linear canceller: the gain model's features at each step, and the truth."""
+"""Generated calls, run through the linear canceller: the networks' features at each step, and the truth."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -16,7 +15,7 @@ from ptwola.dsp.buffers.framer import Framer
 from ptwola.dsp.delay.echo_detector import expect
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.suppressor.model import FEATURE_LIMIT, FEATURES
-from ptwola.dsp.suppressor.stage import Suppressor
+from ptwola.dsp.suppressor.vad import INPUTS, PHASE_ADVANCES
 from training.calls import SECONDS, Call, make_call
 from training.corpus import Corpus
 
@@ -24,47 +23,67 @@ Rows = NDArray[np.int8]
 Flags = NDArray[np.bool_]
 
 STEPS = round(SECONDS / STEP_S)
-SHARD_CALLS = 50
 FEATURE_UNIT = FEATURE_LIMIT / 127
+ADVANCE_UNIT = 1 / 32
 POWER_UNIT_OCTAVES = 1 / 3
 # A row holds the features, the band powers of the near end, the noise and the residual echo against the near end's
-# level, and then these: the echo's level on that scale, the two verdicts, and whether the near end is no noise.
-ECHO_LEVEL, NEAR_SPEAKS, ECHO_HEARD, WANTED, COLUMNS = range(FEATURES + 3 * BANDS, FEATURES + 3 * BANDS + 5)
+# level, and then these: the echo's level on that scale, the two verdicts, whether the near end is no noise, whether a
+# turn is under way, and the phase advances that the voice activity detector hears.
+ECHO_LEVEL = FEATURES + 3 * BANDS
+NEAR_SPEAKS, ECHO_HEARD, WANTED, UNDER_WAY, ADVANCES = range(ECHO_LEVEL + 1, ECHO_LEVEL + 6)
+COLUMNS = ADVANCES + INPUTS - PHASE_ADVANCES
 
 _SPEECH_FROM = 10**-2.2  # of the near talker's power
 _SHORTEST_PAUSE_STEPS = 7
 _ECHO_FROM = 1e-3  # of the near talker's power, or less where the echo is weak
 _EXPECT_EVERY_STEPS = 50
+_ONSET_STEPS, _HANGOVER_STEPS = 30, 40
+_OTHER_BANK_SHARE = 0.08  # in which the detector gets no phase advances
 
 
 def random_example(rng: Generator, corpus: Corpus) -> Rows:
-    return example(make_call(rng, corpus))
+    rows = example(make_call(rng, corpus))
+    if rng.random() < _OTHER_BANK_SHARE:
+        rows[:, ADVANCES:] = 0
+    return rows
 
 
 def example(call: Call) -> Rows:
     """Shape (STEPS, COLUMNS)."""
-    # Neither depends on the present weights.
-    (features,), linear = observe(call, lambda suppressor: [suppressor.features.values])
+    features, advances, linear = _observe(call)
     rest = call.near + call.noise
     parts = call.near, call.noise, linear - rest, call.mic - rest
-    near, noise, residual, echo = (band_powers(call, part) for part in parts)
+    near, noise, residual, echo = (_band_powers(call, part) for part in parts)
     rows, echo_power = np.zeros((STEPS, COLUMNS), np.float32), (call.echo_level / call.near_level) ** 2
     rows[:, :FEATURES] = features / FEATURE_UNIT
+    rows[:, ADVANCES:] = advances / ADVANCE_UNIT
     powers = np.column_stack([near, noise, residual, np.full(STEPS, echo_power)])
     rows[:, FEATURES : ECHO_LEVEL + 1] = np.log2(powers + 1e-20) / POWER_UNIT_OCTAVES
-    rows[:, NEAR_SPEAKS] = near_speaks(call, near)
+    rows[:, NEAR_SPEAKS] = speaks = _near_speaks(call, near)
+    rows[:, UNDER_WAY] = under_way(speaks)
     audible = echo > np.maximum(3 * noise, 0.03 * near)
     rows[:, ECHO_HEARD] = (echo * audible).sum(axis=1) > _ECHO_FROM * min(10 * echo_power, 1)
     rows[:, WANTED] = call.near_kind not in ("tones", "music")
     return rows.round().clip(-127, 127).astype(np.int8)
 
 
-def near_speaks(call: Call, near_powers: Reals) -> Flags:
-    """At each step, from the near end's `band_powers`."""
+def _near_speaks(call: Call, near_powers: Reals) -> Flags:
+    """At each step, from the near end's band powers."""
     if call.near_kind in ("keys", "tones", "music"):
         return np.zeros(STEPS, bool)
     sounds = near_powers.sum(axis=1) > _SPEECH_FROM
     return np.asarray(ndimage.grey_closing(sounds, (_SHORTEST_PAUSE_STEPS,)), bool)
+
+
+def under_way(speaks: Flags) -> Flags:
+    """The steps of each turn up to the end of its hangover, less the speech by which it should be announced."""
+    within = _lately(speaks, _HANGOVER_STEPS + 1)
+    starts = speaks & ~np.append(False, _lately(speaks, _HANGOVER_STEPS)[:-1])
+    return within & ~(speaks & _lately(starts, _ONSET_STEPS))
+
+
+def _lately(flags: Flags, steps: int) -> Flags:
+    return np.convolve(flags, np.ones(steps))[: len(flags)] > 0
 
 
 @cache
@@ -72,12 +91,12 @@ def _plan(rate: int) -> Plan:
     return CancellerConfig(sample_rate=rate, suppression="off").plan
 
 
-def observe(call: Call, arrays_of: Callable[[Suppressor], list[Samples]]) -> tuple[list[Samples], Reals]:
-    """What some of the suppressor's arrays held at each step, and the linear output."""
+def _observe(call: Call) -> tuple[Samples, Samples, Reals]:
+    """Each step's features and phase advances, and the linear output. None depends on the present weights."""
     plan = _plan(call.rate)
     engine, linear = RoomEngine(plan), []
     framer, suppressor = Framer(plan, engine), engine.channels[0].stages.suppressor
-    arrays = [array.reshape(-1) for array in arrays_of(suppressor)]
+    arrays = suppressor.features.values.reshape(-1), suppressor.vad.inputs[0, PHASE_ADVANCES:]
     records = [np.empty((STEPS, len(array)), np.float32) for array in arrays]
     for step, (far, mic) in enumerate(zip(call.far.reshape(STEPS, -1, 1), call.mic.reshape(STEPS, -1, 1), strict=True)):
         if step % _EXPECT_EVERY_STEPS == 0:
@@ -85,10 +104,10 @@ def observe(call: Call, arrays_of: Callable[[Suppressor], list[Samples]]) -> tup
         linear.append(framer.process(far, mic))
         for record, array in zip(records, arrays, strict=True):
             record[step] = array
-    return records, np.concatenate([*linear, framer.flush()])[:, 0]
+    return records[0], records[1], np.concatenate([*linear, framer.flush()])[:, 0]
 
 
-def band_powers(call: Call, signal: Reals) -> Reals:
+def _band_powers(call: Call, signal: Reals) -> Reals:
     """For each step, the mean over the two frames that its gains apply to, against the near end's level."""
     plan = _plan(call.rate)
     padded = np.pad(signal, (plan.fft_size - plan.hop, plan.fft_size))

@@ -1,88 +1,104 @@
-"""Fitting the gain model, and then its look-ahead."""
+"""Fitting the gain model, its look-ahead and the voice activity detector, all on the same batches."""
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from training.batches import BATCH_CALLS, HELD_OUT_SHARDS, Batches, Run
+from ptwola.dsp.suppressor.model import LOOKAHEAD_EDGES
+from training.batches import CHUNK_STEPS, Run
+from training.examples import COLUMNS
 from training.export import export
-from training.loss import losses, near_sounds
-from training.model import Model, features_of, no_memory
-from training.optimising import new_optimisers, resume, save, schedule, step
+from training.loader import Loader
+from training.loss import Losses, hindsight_weights, losses, voice_loss
+from training.model import Features, Model, features_of, no_memory
+from training.muon import Muon
+from training.optimising import Optimisers, new_optimisers, resume, save, schedule, step
+from training.vad import Vad, no_vad_memory
 
 _LOSS_SCALE = 100.0
-_SAVE_EVERY_UPDATES = 200
-_CHECK_EVERY_UPDATES = 1000
-
-_LOOKAHEAD_RATE = 1e-2
-_LOOKAHEAD_UPDATES = 0.04  # for each of the gain model's
-_LOOKAHEAD_CALLS = 256
-_LOOKAHEAD_BATCH_CALLS = 3
-# Hindsight can tell a pause between words from a stretch with no near speech, where echo can go at little risk.
-_NEARBY_STEPS = 20
-_NO_SPEECH_NEARBY_WEIGHT = 8.0
+_LOSS_NAMES = (*Losses._fields, "voice", "look-ahead")
+_SAVE_EVERY_UPDATES = 500
+_CHECK_EVERY_UPDATES = 2000
+_LOOKAHEAD_SHARE = 0.25  # of the lanes; it has few weights to fit
+_LOOKAHEAD_WEIGHT = 0.1  # or its gradient would decide how far all are clipped
+_VAD_RATE, _VAD_BIAS_RATE = 3e-3, 4e-3
+_VAD_WEIGHT_DECAY = 0.3  # high, since it soon learns the few training voices by their harmonics
 
 
-def fit(run: Run, batches: Batches) -> Model:
+class Networks(nn.Module):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__()
+        self.model, self.vad = Model(), Vad()
+
+    def forward(self, rows: Tensor, *memory: Tensor) -> tuple[Tensor, ...]:
+        """The losses, and then the parts of the memory after these rows."""
+        features = features_of(rows)
+        outputs, after = self.model(features, memory[:-2])
+        voice, vad_after = self.vad(rows, features, outputs, memory[-2:])
+        lanes, known = slice(max(round(_LOOKAHEAD_SHARE * rows.shape[1]), 1)), slice(-LOOKAHEAD_EDGES[-1])
+        gains, verdicts = (part[:, lanes].detach() for part in (outputs.gains, outputs.verdicts))
+        revised = self.model.revise(Features(*(part[:, lanes] for part in features)), gains)
+        hindsight = losses(revised[known], verdicts[known], rows[known, lanes], hindsight_weights(rows)[known, lanes])
+        parts = [
+            *losses(outputs.gains, outputs.verdicts, rows),
+            voice_loss(voice, rows),
+            _LOOKAHEAD_WEIGHT * sum(hindsight),
+        ]
+        return torch.stack(parts), *(part.detach() for part in (*after, *vad_after))
+
+
+def fit(run: Run, loader: Loader) -> None:
     """Goes on from the checkpoint in the run's folder, if there is one."""
-    torch.manual_seed(run.seed)
-    model = Model()
-    optimisers = new_optimisers(model)
-    first, memory = resume(run.folder, model, optimisers, no_memory(BATCH_CALLS))
-    recent = []
+    torch.manual_seed(run.shards.seed)
+    folder, networks = run.shards.folder, Networks().to(loader.device)
+    optimisers = [*new_optimisers(networks.model), *_vad_optimisers(networks.vad)]
+    first, memory = resume(folder, networks, optimisers, _no_memory(run.lanes, loader.device))
+    held_out, recent = loader.held_out(), []
+    if loader.device.type == "cuda":
+        _speed_up(networks, run.lanes, loader.device)
     for update in range(first, run.updates):
-        rows, keeps = (torch.as_tensor(part) for part in batches.batch(update))
-        kept = tuple(part.detach() * keeps[:, None, None] for part in memory)
-        gains, verdicts, memory = model(features_of(rows), kept)
-        parts = torch.stack(losses(gains, verdicts, rows))
+        rows, keeps = loader.batch(update)
+        parts, *memory = networks(rows, *(part * keeps[:, None, None] for part in memory))
         (_LOSS_SCALE * parts.sum()).backward()
-        step(model, optimisers, schedule(update, run.updates))
-        recent.append(parts.detach())
+        step(networks, optimisers, schedule(update, run.updates))
+        recent.append(parts.detach().clone())
         if (done := update + 1) % _SAVE_EVERY_UPDATES == 0 or done == run.updates:
-            save(run.folder, model, optimisers, done, memory)
+            save(folder, networks, optimisers, done, memory)
+            export(networks.model, folder / "weights.npz")
+            export(networks.vad, folder / "vad_weights.npz")
         if done % _CHECK_EVERY_UPDATES == 0 or done == run.updates:
-            print(f"update {done}: training {_shown(recent)}; held out {_shown(_check(model, batches))}", flush=True)
+            checked = _check(networks, held_out)
+            print(f"update {done}: training {_shown(recent)}; held out {_shown(checked)}", flush=True)
             recent.clear()
-    return model
 
 
-def fit_lookahead(run: Run, batches: Batches, model: Model) -> None:
-    rng, calls = np.random.default_rng(run.seed), list[tuple[Tensor, ...]]()
-    updates = round(_LOOKAHEAD_UPDATES * run.updates)
-    for _ in range(-(-min(_LOOKAHEAD_CALLS, updates) // BATCH_CALLS)):
-        rows = torch.from_numpy(np.stack([batches.call(rng, run.updates) for _ in range(BATCH_CALLS)], 1))
-        calls += zip(*(part.split(1, 1) for part in (rows, *_infer(model, rows))), strict=True)
-    optimiser = torch.optim.Adam([*model.lookahead.parameters(), *model.revision.parameters()], _LOOKAHEAD_RATE)
-    for update in range(updates):
-        for index in rng.integers(len(calls), size=_LOOKAHEAD_BATCH_CALLS):
-            rows, gains, verdicts = calls[index]
-            parts = losses(model.revise(features_of(rows), gains), verdicts, rows, _hindsight_weights(rows))
-            (_LOSS_SCALE * torch.stack(parts).sum()).backward()
-        step(model, [optimiser], 1 - update / updates)
-    export(model, run.folder)
+def _vad_optimisers(vad: Vad) -> Optimisers:
+    wide = [vad.input.weight, vad.lstm.weight_ih_l0, vad.lstm.weight_hh_l0]
+    rest = [value for value in vad.parameters() if all(value is not matrix for matrix in wide)]
+    return [Muon(wide, _VAD_RATE, _VAD_WEIGHT_DECAY), torch.optim.Adam(rest, _VAD_BIAS_RATE)]
 
 
-def _infer(model: Model, rows: Tensor) -> tuple[Tensor, Tensor]:
-    memory, outputs = no_memory(rows.shape[1]), []
-    with torch.no_grad():
-        for chunk in rows.split(100):
-            *output, memory = model(features_of(chunk), memory)
-            outputs.append(output)
-    gains, verdicts = (torch.cat(parts) for parts in zip(*outputs, strict=True))
-    return gains, verdicts
+def _no_memory(lanes: int, device: torch.device) -> tuple[Tensor, ...]:
+    return tuple(part.to(device) for part in (*no_memory(lanes), *no_vad_memory(lanes)))
 
 
-def _check(model: Model, batches: Batches) -> list[Tensor]:
-    shards = (torch.tensor(batches.shard(shard)).transpose(0, 1).contiguous() for shard in range(-HELD_OUT_SHARDS, 0))
-    return [torch.stack(losses(*_infer(model, rows), rows)) for rows in shards]
+def _speed_up(networks: Networks, lanes: int, device: torch.device) -> None:
+    """A pass is thousands of small kernels, which a GPU runs faster than Python can start them one by one."""
+    torch.set_float32_matmul_precision("high")
+    rows = torch.zeros(CHUNK_STEPS, lanes, COLUMNS, dtype=torch.int8, device=device)
+    torch.cuda.make_graphed_callables(networks, (rows, *_no_memory(lanes, device)))
 
 
-def _hindsight_weights(rows: Tensor) -> Tensor:
-    sounds = near_sounds(rows).float().transpose(0, 2)
-    nearby = nn.functional.max_pool1d(sounds, 2 * _NEARBY_STEPS + 1, 1, _NEARBY_STEPS).transpose(0, 2)
-    return nearby + _NO_SPEECH_NEARBY_WEIGHT * (1 - nearby)
+def _check(networks: Networks, shards: list[Tensor]) -> list[Tensor]:
+    checked = []
+    for rows in shards:
+        memory = list(_no_memory(rows.shape[1], rows.device))
+        for chunk in rows.split(CHUNK_STEPS):
+            with torch.no_grad():
+                parts, *memory = Networks.forward(networks, chunk.contiguous(), *memory)  # a graph has one shape
+            checked.append(parts)
+    return checked
 
 
 def _shown(parts: list[Tensor]) -> str:
-    damage, leak, noise, verdicts = (1000 * torch.stack(parts).mean(0)).tolist()
-    return f"damage {damage:.2f}, leak {leak:.2f}, noise {noise:.2f}, verdicts {verdicts:.2f}"
+    means = (1000 * torch.stack(parts).mean(0)).tolist()
+    return ", ".join(f"{name} {mean:.3f}" for name, mean in zip(_LOSS_NAMES, means, strict=True))

@@ -1,5 +1,6 @@
 """The gain model and its look-ahead in PyTorch."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import torch
@@ -33,6 +34,12 @@ class Features(NamedTuple):
     call: Tensor  # (steps, calls, CALL_FEATURES)
 
 
+class Outputs(NamedTuple):
+    gains: Tensor  # (steps, calls, GAINS, BANDS): log-odds, as are the verdicts
+    verdicts: Tensor  # (steps, calls, VERDICTS)
+    heard: Tensor  # (steps, calls, UNITS): the LSTM's outputs
+
+
 def features_of(rows: Tensor) -> Features:
     bands, call = (part.float().mul_(FEATURE_UNIT) for part in rows[..., :FEATURES].split(BAND_FEATURES * BANDS, -1))
     return Features(bands.unflatten(2, (BAND_FEATURES, BANDS)), call)
@@ -54,9 +61,8 @@ class Model(nn.Module):  # type: ignore[misc]
         self.lookahead, self.revision = BandLayer(*LAYERS["lookahead"]), BandLayer(*LAYERS["revision"])
         self.revision.matrix.data.zero_()
 
-    def forward(self, features: Features, memory: Memory) -> tuple[Tensor, Tensor, Memory]:
-        """The log-odds of the gains (steps, calls, GAINS, BANDS) and of the verdicts."""
-        encoded = self.encoder(features.bands).add_(self.band_bias).relu_()
+    def forward(self, features: Features, memory: tuple[Tensor, ...]) -> tuple[Outputs, Memory]:
+        encoded = (self.encoder(features.bands) + self.band_bias).relu_()
         # In two parts, which spares copying them into one.
         of_bands, of_call = self.input.weight.split(ENCODED * BANDS, 1)
         heard = linear(encoded.flatten(2), of_bands, self.input.bias) + linear(features.call, of_call)
@@ -64,19 +70,19 @@ class Model(nn.Module):  # type: ignore[misc]
         contexts, gains, verdicts = self.context(heard).split([CONTEXTS * BANDS, GAINS * BANDS, VERDICTS], -1)
         units = self.gru(torch.cat([encoded, contexts.unflatten(2, (CONTEXTS, BANDS))], 2), memory[2])
         gains = gains.unflatten(2, (GAINS, BANDS)) + self.output(units)
-        return gains, verdicts, (outputs.transpose(0, 1), cells.transpose(0, 1), units[-1].detach())
+        return Outputs(gains, verdicts, heard), (outputs.transpose(0, 1), cells.transpose(0, 1), units[-1].detach())
 
     def revise(self, features: Features, gains: Tensor) -> Tensor:
         """Gains (steps, calls, GAINS, BANDS) that know what follows."""
         sure = gains[:, :, WITHOUT_ECHO].clamp(-SURE_LOG_ODDS, SURE_LOG_ODDS)
         openness = sure.sigmoid().mean(-1, keepdim=True).expand_as(sure)
         inputs = torch.cat([features.bands, _span_means(sure / SURE_LOG_ODDS), _span_means(openness)], 2)
-        return gains + self.revision(self.lookahead(inputs).relu_())
+        return gains + self.revision(self.lookahead(inputs).relu())
 
 
 def _span_means(values: Tensor) -> Tensor:
     """(steps, calls, BANDS) to (steps, calls, spans, BANDS). Zeros stand in beyond the ends."""
     before, steps = -LOOKAHEAD_EDGES[0], len(values)
     sums = pad(values, (0, 0, 0, 0, before + 1, LOOKAHEAD_EDGES[-1])).cumsum(0)
-    edges = torch.stack([sums[before + edge :][:steps] for edge in LOOKAHEAD_EDGES], 2)
-    return edges.diff(dim=2) / torch.tensor(LOOKAHEAD_EDGES).diff()[:, None]
+    spans = pairwise(before + edge for edge in LOOKAHEAD_EDGES)
+    return torch.stack([(sums[end:][:steps] - sums[start:][:steps]) / (end - start) for start, end in spans], 2)

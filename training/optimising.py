@@ -1,12 +1,12 @@
 """What fitting the models shares: the optimisers, their schedule, and checkpoints."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from training.export import export
 from training.muon import Muon
 
 Optimisers = list[torch.optim.Optimizer]
@@ -20,6 +20,8 @@ def new_optimisers(model: Any) -> Optimisers:
     lstm = [matrix for name, matrix in model.lstm.named_parameters() if name.startswith("weight")]
     wide = [model.input.weight, *lstm, model.context.weight]
     shared = [model.encoder.matrix, model.gru.new, model.gru.old]
+    if hasattr(model, "lookahead"):
+        shared.append(model.lookahead.matrix)
     rest = [value for value in model.parameters() if all(value is not matrix for matrix in wide + shared)]
     return [
         Muon(wide, _RATE, _WEIGHT_DECAY),
@@ -51,8 +53,7 @@ def resume(folder: Path, model: nn.Module, optimisers: Optimisers, memory: Any) 
     return done, memory
 
 
-def save(folder: Path, model: nn.Module, optimisers: Optimisers, done: int, memory: tuple[Tensor, ...]) -> None:
+def save(folder: Path, model: nn.Module, optimisers: Optimisers, done: int, memory: Sequence[Tensor]) -> None:
     states = [part.state_dict() for part in (model, *optimisers)]
     torch.save((done, tuple(part.detach() for part in memory), states), folder / "checkpoint.part")
     (folder / "checkpoint.part").replace(folder / "checkpoint.pt")
-    export(model, folder)

@@ -8,16 +8,18 @@ import torch
 from torch import Tensor
 
 from ptwola.dsp.bank.bands import STEP_S
-from training.batches import BATCH_CALLS, CHUNK_STEPS
 from training.corpus import Folders, load_corpus
 from training.denoiser.examples import Example, example
 from training.denoiser.loss import loss
 from training.denoiser.mixtures import SECONDS, Stock, make_stock, mix, without_hiss
 from training.denoiser.model import NoiseModel, no_memory
+from training.export import export
 from training.model import Memory
 from training.optimising import new_optimisers, resume, save, schedule, step
 
-_CHUNKS = round(SECONDS / STEP_S) // CHUNK_STEPS
+_BATCH_CALLS = 32
+_CHUNK_STEPS = 100
+_CHUNKS = round(SECONDS / STEP_S) // _CHUNK_STEPS
 _STOCK_SIZE, _STOCK_UPDATES = 1000, 1500
 _HELD_OUT_MIXTURES = 64
 _KEPT_MEMORY_TURNS = 3  # one mixture in so many follows another, so that the model also works hours into a call
@@ -36,7 +38,7 @@ def fit(folder: Path, folders: Folders, seed: int, updates: int) -> None:
     def stock(number: int) -> Stock:
         return make_stock(np.random.default_rng([seed, number, 1]), corpus, min(_STOCK_SIZE, updates))
 
-    @lru_cache(maxsize=2 * BATCH_CALLS)
+    @lru_cache(maxsize=2 * _BATCH_CALLS)
     def started(update: int, lane: int) -> Example:
         return example(
             mix(np.random.default_rng([seed, lane, update + _CHUNKS]), stock(max(update, 0) // _STOCK_UPDATES))
@@ -45,10 +47,10 @@ def fit(folder: Path, folders: Folders, seed: int, updates: int) -> None:
     torch.manual_seed(seed)
     model, recent = NoiseModel(), []
     optimisers = new_optimisers(model)
-    first, memory = resume(folder, model, optimisers, no_memory(BATCH_CALLS))
+    first, memory = resume(folder, model, optimisers, no_memory(_BATCH_CALLS))
     for update in range(first, updates):
         # Each lane walks through one mixture after another, and the lanes start theirs at different times.
-        places = [divmod(update + lane, _CHUNKS) for lane in range(BATCH_CALLS)]
+        places = [divmod(update + lane, _CHUNKS) for lane in range(_BATCH_CALLS)]
         chunks = [_chunk(started(update - chunk, lane), chunk) for lane, (_, chunk) in enumerate(places)]
         keeps = torch.tensor([chunk > 0 or turn % _KEPT_MEMORY_TURNS == 0 for turn, chunk in places])[:, None, None]
         error, memory = _error(model, chunks, tuple(part.detach() * keeps for part in memory))
@@ -57,6 +59,7 @@ def fit(folder: Path, folders: Folders, seed: int, updates: int) -> None:
         recent.append(error.item())
         if (done := update + 1) % _SAVE_EVERY_UPDATES == 0 or done == updates:
             save(folder, model, optimisers, done, memory)
+            export(model, folder / "weights.npz")
             with torch.no_grad():
                 check = np.mean([_error(model, [each], no_memory(1))[0] for each in checks])
             print(f"update {done}: training {1000 * np.mean(recent):.2f}; held out {1000 * check:.2f}", flush=True)
@@ -64,7 +67,7 @@ def fit(folder: Path, folders: Folders, seed: int, updates: int) -> None:
 
 
 def _chunk(whole: Example, number: int) -> Example:
-    return Example(*(part.narrow(0, number * CHUNK_STEPS, CHUNK_STEPS) for part in whole))
+    return Example(*(part.narrow(0, number * _CHUNK_STEPS, _CHUNK_STEPS) for part in whole))
 
 
 def _error(model: NoiseModel, examples: list[Example], memory: tuple[Tensor, ...]) -> tuple[Tensor, Memory]:

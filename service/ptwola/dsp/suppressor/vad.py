@@ -1,7 +1,7 @@
 """The voice activity detector: a small network that revises the gain model's probability of near speech.
 
 The gain model should keep any near sound, so it takes knocks and thumps for speech too. This one also hears the
-harmonics, and was trained among such noises. `training/vad/` makes its weights, and `reference.vad` is its twin.
+harmonics, and was trained among such noises. `training/` makes its weights, and `reference.vad` is its twin.
 """
 
 import math
@@ -30,7 +30,7 @@ _MEMORY, _GAINS, _LEVELS = 0, model.UNITS, model.UNITS + BANDS
 PHASE_ADVANCES = _LEVELS + BANDS
 INPUTS = PHASE_ADVANCES + 2 * _BINS
 # These bring each kind of input to about the size of the features.
-_MEMORY_SCALE, _LOG_ODDS_SCALE, _PHASE_ADVANCE_SCALE = 2.0, 1 / 4, 1 / 16
+MEMORY_SCALE, LOG_ODDS_SCALE, _PHASE_ADVANCE_SCALE = 2.0, 1 / 4, 1 / 16
 _TRAINED_BIN_HZ, _BIN_TOLERANCE = 50, 0.03
 
 
@@ -83,10 +83,10 @@ def detect_voice(vad: Vad, net: Network, features: Samples, prints: fingerprint.
     """Set `probability`, after the gain model's step on `features`."""
     inputs, newest = vad.inputs, prints.newest[0]
     for n in range(0, model.UNITS, LANES):
-        store(inputs, (0, _MEMORY + n), _MEMORY_SCALE * load(net.heard, (1, n)))
+        store(inputs, (0, _MEMORY + n), MEMORY_SCALE * load(net.heard, (1, n)))
     for band in range(0, BANDS, LANES):
         log_odds = clamp(load(net.log_odds, (model.WITHOUT_ECHO, band)), -model.SURE_LOG_ODDS, model.SURE_LOG_ODDS)
-        store(inputs, (0, _GAINS + band), _LOG_ODDS_SCALE * log_odds)
+        store(inputs, (0, _GAINS + band), LOG_ODDS_SCALE * log_odds)
         store(inputs, (0, _LEVELS + band), load(features, (OVER_NOISE, band)))
     for part in range(2):
         for k in range(0, _BINS, LANES):

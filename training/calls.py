@@ -54,7 +54,7 @@ def make_call(rng: Generator, corpus: Corpus) -> Call:
     echo_level = echo_level if far_speaks else gain(rng, -45, -15)
     if far_speaks and rng.random() < 0.08:
         # A distant talker and a low volume, both near the microphone's own noise.
-        noise, echo_level = noises.floor(rng, _COUNT) * gain(rng, -10, 7), gain(rng, -10, 12)
+        noise, echo_level = noises.floor(rng, _COUNT) * gain(rng, -10, 10), gain(rng, -10, 12)
     elif rng.random() < (0.3 if far_speaks else 0.9):
         noise = noises.surroundings(rng, corpus, _COUNT) * (gain(rng, -26, -3) if far_speaks else gain(rng, -22, 0))
     else:

@@ -55,5 +55,5 @@ def resume(folder: Path, model: nn.Module, optimisers: Optimisers, memory: Any) 
 
 def save(folder: Path, model: nn.Module, optimisers: Optimisers, done: int, memory: Sequence[Tensor]) -> None:
     states = [part.state_dict() for part in (model, *optimisers)]
-    torch.save((done, tuple(part.detach() for part in memory), states), folder / "checkpoint.part")
+    torch.save((done, tuple(part.detach().clone() for part in memory), states), folder / "checkpoint.part")
     (folder / "checkpoint.part").replace(folder / "checkpoint.pt")

@@ -8,11 +8,11 @@ from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.suppressor.model import FEATURES
 from tests.signals import noise, ratio_db, room, talk
 from training import band_kernels, examples, noises
-from training.batches import CHUNKS, Run
+from training.batches import CHUNKS, GROUPS, LANES, Batch, batch_rows, choose_batch
 from training.calls import Call, make_call
 from training.corpus import Corpus, Folders, load_corpus
 from training.denoiser import mixtures
-from training.shards import HELD_OUT_SHARDS, SHARD_CALLS, ShardMakers, Shards
+from training.shards import SHARD_CALLS, Shards, make_shards
 
 MAKERS = {
     "speech": lambda seed: talk(2, seed=seed),
@@ -73,8 +73,9 @@ def test_knocks_reach_the_detector_but_are_not_called_speech(folders):
 
 
 def test_each_lane_walks_through_a_call_from_its_start_to_its_end(tmp_path):
-    run = Run(Shards(tmp_path, 0, 100), updates=1000, lanes=20)
-    calls, chunks, keeps = np.array([run.batch(update) for update in range(1000)]).swapaxes(0, 1)
+    batches = [choose_batch(Shards(tmp_path, 0, 100), 5 + turn * GROUPS) for turn in range(1000)]
+    assert all(batch.lanes == slice(80, 96) for batch in batches)
+    calls, chunks, keeps = np.array([batch[1:] for batch in batches]).swapaxes(0, 1)
     within = chunks[1:] > 0
     np.testing.assert_array_equal(chunks[1:], (chunks[:-1] + 1) % CHUNKS)
     np.testing.assert_array_equal(calls[1:][within], calls[:-1][within])
@@ -83,17 +84,23 @@ def test_each_lane_walks_through_a_call_from_its_start_to_its_end(tmp_path):
     assert keeps[chunks == 0].mean() == pytest.approx(0.5, abs=0.05)
 
 
-def test_a_batch_draws_only_on_the_shards_in_use(tmp_path):
-    run = Run(Shards(tmp_path, 0, 100), updates=1000, lanes=20)
-    newest = np.array([run.batch(update).calls.max() // SHARD_CALLS for update in range(1000)])
-    assert (newest < [run.shards_in_use(update) for update in range(1000)]).all()
-    assert (run.shards_in_use(0), run.shards_in_use(999), newest.max()) == (3, 100, 99)
+def test_batches_in_a_row_share_no_call_and_every_call_gets_its_turn(tmp_path):
+    shards = Shards(tmp_path, 0, 100)
+    calls = np.array([choose_batch(shards, number).calls for number in range(7 * CHUNKS * GROUPS)])
+    assert len(set(calls[:GROUPS].flat)) == LANES
+    assert set(calls.flat) == set(range(shards.count * SHARD_CALLS))
+
+
+def test_a_batch_holds_its_calls_chunks():
+    calls, steps = np.mgrid[: 2 * SHARD_CALLS, : examples.STEPS]
+    shards = np.split(np.stack([calls, steps], -1), 2)
+    rows = batch_rows(shards, Batch(slice(2), np.array([3, 71]), np.array([7, 0]), np.ones(2, bool)))
+    assert rows[[0, -1]].tolist() == [[[3, 1400], [71, 0]], [[3, 1599], [71, 199]]]
 
 
 def test_a_shard_that_cannot_be_made_stops_the_run(tmp_path):
-    makers = ShardMakers(Shards(tmp_path, 0, 1), Folders(*[[tmp_path]] * 5), workers=1)
-    with pytest.raises(RuntimeError, match="could not be made"):
-        makers.wait_for(-HELD_OUT_SHARDS)
+    with pytest.raises(ValueError, match="too few voices"):
+        make_shards(Shards(tmp_path, 0, 1), Folders(*[[tmp_path]] * 5), workers=1)
 
 
 def test_a_turn_is_under_way_from_300_ms_after_its_start_until_400_ms_after_its_end():

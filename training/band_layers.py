@@ -13,11 +13,6 @@ def _matrix(inputs: int, outputs: int) -> nn.Parameter:
     return nn.Parameter(torch.empty(inputs + 1, outputs).uniform_(-1, 1) * inputs**-0.5)
 
 
-def _on_gpu(matrix: Tensor, rows: Tensor) -> Tensor:
-    """A layer's outputs, with the last two dimensions swapped."""
-    return nn.functional.linear(rows.mT.contiguous(), matrix[:-1].T, matrix[-1])
-
-
 def _arrays(*tensors: Tensor) -> list[Any]:
     return [tensor.detach().contiguous().numpy() for tensor in tensors]
 
@@ -28,7 +23,7 @@ class BandLayer(nn.Module):  # type: ignore[misc]
         self.matrix = _matrix(inputs, outputs)
 
     def forward(self, rows: Tensor) -> Tensor:
-        return _on_gpu(self.matrix, rows).mT if rows.is_cuda else _Mix.apply(self.matrix, rows)
+        return _Mix.apply(self.matrix, rows)
 
 
 class BandGru(nn.Module):  # type: ignore[misc]
@@ -39,10 +34,6 @@ class BandGru(nn.Module):  # type: ignore[misc]
 
     def forward(self, rows: Tensor, first: Tensor) -> Tensor:
         """The units after each step. No gradient reaches `first`."""
-        if rows.is_cuda:
-            from training.gpu_gru import Recur  # Triton comes only with PyTorch's builds for GPUs
-
-            return Recur.apply(_on_gpu(self.new, rows), self.old, first.mT).mT
         return _Recur.apply(self.new, self.old, rows, first)
 
 

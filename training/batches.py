@@ -1,52 +1,51 @@
-"""Which parts of which calls each update learns from. That follows from the seed alone."""
+"""Which parts of which calls each batch holds. That follows from the seed alone.
 
-import math
-from dataclasses import dataclass
+A lane walks through one call after another, and carries the networks' memory along. Groups of lanes take turns, since
+the chunks of one call pull the weights the same way: in a row, they would add up to a large error.
+"""
+
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ptwola.dsp.arrays import Integers
-from training.examples import STEPS, Flags
+from training.examples import STEPS, Flags, Rows
 from training.shards import SHARD_CALLS, Shards
 
 CHUNK_STEPS = 200
 CHUNKS = STEPS // CHUNK_STEPS
+BATCH_LANES = 16
+GROUPS = 48
+LANES = GROUPS * BATCH_LANES
 
-_FIRST_SHARE = 0.03  # of the shards
-# The rest come into use over this share of the updates, so that training need not wait until all are made.
-_GROWTH = 0.7
 # A lane often keeps its memory from call to call, so that the model also works hours into one.
 _FRESH_MEMORY_SHARE = 0.5
 
 
 class Batch(NamedTuple):
-    """For each lane."""
-
-    calls: Integers
+    lanes: slice
+    calls: Integers  # for each of those lanes, as are the others
     chunks: Integers
     keeps_memory: Flags
 
 
-@dataclass(frozen=True)
-class Run:
-    shards: Shards
-    updates: int
-    lanes: int
+def choose_batch(shards: Shards, number: int) -> Batch:
+    turn, group = divmod(number, GROUPS)
+    lanes, count = np.arange(BATCH_LANES) + group * BATCH_LANES, shards.count * SHARD_CALLS
+    finished, chunks = np.divmod(turn + lanes % CHUNKS, CHUNKS)  # the lanes start their calls at different times
+    places = (divmod(int(drawn), count) for drawn in finished * LANES + lanes)
+    calls = np.array([_order(shards.seed, epoch, count)[place] for epoch, place in places])
+    fresh = np.random.default_rng([shards.seed, number]).random(BATCH_LANES) < _FRESH_MEMORY_SHARE
+    return Batch(slice(lanes[0], lanes[-1] + 1), calls, chunks, (chunks > 0) | ~fresh)
 
-    def batch(self, update: int) -> Batch:
-        """Each lane walks through one call after another, and the lanes start theirs at different times."""
-        chunks = (update + np.arange(self.lanes)) % CHUNKS
-        calls, keeps = np.empty_like(chunks), chunks > 0
-        for chunk in range(CHUNKS):
-            lanes, start = chunks == chunk, update - chunk
-            shard, call, memory = np.random.default_rng([self.shards.seed, start + CHUNKS]).random((3, lanes.sum()))
-            # While shards come into use, the newer ones are preferred, since the older have had their turns.
-            shard = self.shards_in_use(start) * shard ** (0.4 if start < _GROWTH * self.updates else 0.7)
-            calls[lanes] = (shard.astype(int) + call) * SHARD_CALLS
-            keeps[lanes] |= memory > _FRESH_MEMORY_SHARE
-        return Batch(calls, chunks, keeps)
 
-    def shards_in_use(self, update: int) -> int:
-        share = _FIRST_SHARE + (1 - _FIRST_SHARE) * max(update, 0) / (_GROWTH * self.updates)
-        return math.ceil(min(share, 1) * self.shards.count)
+def batch_rows(examples: list[Rows], batch: Batch) -> Rows:
+    """Shape (CHUNK_STEPS, BATCH_LANES, COLUMNS), from each shard's rows."""
+    places = zip(*np.divmod(batch.calls, SHARD_CALLS), batch.chunks * CHUNK_STEPS, strict=True)
+    return np.stack([examples[shard][call, start : start + CHUNK_STEPS] for shard, call, start in places], 1)
+
+
+@lru_cache(maxsize=4)
+def _order(seed: int, epoch: int, calls: int) -> Integers:
+    return np.random.default_rng([seed, epoch, calls]).permutation(calls)

@@ -25,7 +25,7 @@ def export(model: Any, path: Path) -> None:
         dense[f"lstm{depth + 1}" if depth else "lstm"] = torch.cat(
             [of_inputs.T, of_outputs.T, torch.add(*biases)[None]]
         )
-    stored = {name: matrix.detach().cpu().numpy().copy() for name, matrix in (shared | dense).items()}
+    stored = {name: matrix.detach().numpy().copy() for name, matrix in (shared | dense).items()}
     for name in dense:  # as the kernels will have them
         stored[name][:-1] = np.multiply(*in_8_bits(stored[name][:-1]))
     np.savez_compressed(path, **{name: matrix.astype(np.float16) for name, matrix in stored.items()})

@@ -1,104 +1,87 @@
-"""Fitting the gain model, its look-ahead and the voice activity detector, all on the same batches."""
+"""Fitting the gain model, its look-ahead and the voice activity detector."""
+
+from concurrent.futures import ThreadPoolExecutor
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from ptwola.dsp.suppressor.model import LOOKAHEAD_EDGES
-from training.batches import CHUNK_STEPS, Run
-from training.examples import COLUMNS
+from training.batches import CHUNK_STEPS, LANES, batch_rows, choose_batch
 from training.export import export
-from training.loader import Loader
-from training.loss import Losses, hindsight_weights, losses, voice_loss
-from training.model import Features, Model, features_of, no_memory
-from training.muon import Muon
-from training.optimising import Optimisers, new_optimisers, resume, save, schedule, step
-from training.vad import Vad, no_vad_memory
+from training.networks import LOSS_NAMES, Networks, new_memory
+from training.optimising import Optimisers, resume, save, schedule, step
+from training.shards import HELD_OUT_SHARDS, Shards
+from training.soap import Soap
 
+_BATCHES = 2  # in each update, and each in a thread of its own
 _LOSS_SCALE = 100.0
-_LOSS_NAMES = (*Losses._fields, "voice", "look-ahead")
-_SAVE_EVERY_UPDATES = 500
-_CHECK_EVERY_UPDATES = 2000
-_LOOKAHEAD_SHARE = 0.25  # of the lanes; it has few weights to fit
-_LOOKAHEAD_WEIGHT = 0.1  # or its gradient would decide how far all are clipped
-_VAD_RATE, _VAD_BIAS_RATE = 3e-3, 4e-3
+_RATE, _BAND_RATE, _BIAS_RATE = 3e-3, 1e-2, 5e-3  # of the wide matrices, of those that all bands share, and of the rest
+_WEIGHT_DECAY, _BAND_WEIGHT_DECAY = 0.05, 0.005
 _VAD_WEIGHT_DECAY = 0.3  # high, since it soon learns the few training voices by their harmonics
+_SAVE_EVERY_UPDATES = 500
+_CHECK_EVERY_UPDATES = 4000
 
 
-class Networks(nn.Module):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__()
-        self.model, self.vad = Model(), Vad()
+def fit(shards: Shards, updates: int) -> None:
+    """Goes on from the checkpoint in the shards' folder, if there is one."""
+    torch.manual_seed(shards.seed)
+    folder, networks, recent = shards.folder, Networks(), list[Tensor]()
+    optimisers, weights = _new_optimisers(networks), list(networks.parameters())
+    first, memory = resume(folder, networks, optimisers, new_memory(LANES))
+    examples = [shards.rows(shard) for shard in range(shards.count)]
 
-    def forward(self, rows: Tensor, *memory: Tensor) -> tuple[Tensor, ...]:
-        """The losses, and then the parts of the memory after these rows."""
-        features = features_of(rows)
-        outputs, after = self.model(features, memory[:-2])
-        voice, vad_after = self.vad(rows, features, outputs, memory[-2:])
-        lanes, known = slice(max(round(_LOOKAHEAD_SHARE * rows.shape[1]), 1)), slice(-LOOKAHEAD_EDGES[-1])
-        gains, verdicts = (part[:, lanes].detach() for part in (outputs.gains, outputs.verdicts))
-        revised = self.model.revise(Features(*(part[:, lanes] for part in features)), gains)
-        hindsight = losses(revised[known], verdicts[known], rows[known, lanes], hindsight_weights(rows)[known, lanes])
-        parts = [
-            *losses(outputs.gains, outputs.verdicts, rows),
-            voice_loss(voice, rows),
-            _LOOKAHEAD_WEIGHT * sum(hindsight),
-        ]
-        return torch.stack(parts), *(part.detach() for part in (*after, *vad_after))
+    def learn(number: int) -> tuple[Tensor, ...]:
+        """A batch's losses, and then the gradients."""
+        batch = choose_batch(shards, number)
+        rows, keeps = torch.from_numpy(batch_rows(examples, batch)), torch.from_numpy(batch.keeps_memory)
+        parts, after = networks(rows, [part[batch.lanes] * keeps[:, None, None] for part in memory])
+        for part, latest in zip(memory, after, strict=True):
+            part[batch.lanes] = latest
+        return parts.detach(), *torch.autograd.grad(_LOSS_SCALE * parts.sum(), weights)
 
-
-def fit(run: Run, loader: Loader) -> None:
-    """Goes on from the checkpoint in the run's folder, if there is one."""
-    torch.manual_seed(run.shards.seed)
-    folder, networks = run.shards.folder, Networks().to(loader.device)
-    optimisers = [*new_optimisers(networks.model), *_vad_optimisers(networks.vad)]
-    first, memory = resume(folder, networks, optimisers, _no_memory(run.lanes, loader.device))
-    held_out, recent = loader.held_out(), []
-    if loader.device.type == "cuda":
-        _speed_up(networks, run.lanes, loader.device)
-    for update in range(first, run.updates):
-        rows, keeps = loader.batch(update)
-        parts, *memory = networks(rows, *(part * keeps[:, None, None] for part in memory))
-        (_LOSS_SCALE * parts.sum()).backward()
-        step(networks, optimisers, schedule(update, run.updates))
-        recent.append(parts.detach().clone())
-        if (done := update + 1) % _SAVE_EVERY_UPDATES == 0 or done == run.updates:
-            save(folder, networks, optimisers, done, memory)
-            export(networks.model, folder / "weights.npz")
-            export(networks.vad, folder / "vad_weights.npz")
-        if done % _CHECK_EVERY_UPDATES == 0 or done == run.updates:
-            checked = _check(networks, held_out)
-            print(f"update {done}: training {_shown(recent)}; held out {_shown(checked)}", flush=True)
-            recent.clear()
+    with ThreadPoolExecutor(_BATCHES, initializer=torch.set_flush_denormal, initargs=(True,)) as threads:
+        for update in range(first, updates):
+            results = threads.map(learn, range(_BATCHES * update, _BATCHES * (update + 1)))
+            parts, *gradients = (sum(values) / _BATCHES for values in zip(*results, strict=True))
+            for weight, gradient in zip(weights, gradients, strict=True):
+                weight.grad = gradient
+            step(networks, optimisers, schedule(update, updates))
+            recent.append(parts)
+            if (done := update + 1) % _SAVE_EVERY_UPDATES == 0 or done == updates:
+                save(folder, networks, optimisers, done, memory)
+                export(networks.model, folder / "weights.npz")
+                export(networks.vad, folder / "vad_weights.npz")
+            if done % _CHECK_EVERY_UPDATES == 0 or done == updates:
+                checked = _check(networks, shards)
+                print(f"update {done}: training {_shown(recent)}; held out {_shown(checked)}", flush=True)
+                recent.clear()
 
 
-def _vad_optimisers(vad: Vad) -> Optimisers:
-    wide = [vad.input.weight, vad.lstm.weight_ih_l0, vad.lstm.weight_hh_l0]
-    rest = [value for value in vad.parameters() if all(value is not matrix for matrix in wide)]
-    return [Muon(wide, _VAD_RATE, _VAD_WEIGHT_DECAY), torch.optim.Adam(rest, _VAD_BIAS_RATE)]
+def _new_optimisers(networks: Networks) -> Optimisers:
+    model, vad = networks.model, networks.vad
+    wide = [model.input.weight, model.lstm.weight_ih_l0, model.lstm.weight_hh_l0, model.context.weight]
+    shared = [model.encoder.matrix, model.gru.new, model.gru.old, model.lookahead.matrix]
+    of_vad = [vad.input.weight, vad.lstm.weight_ih_l0, vad.lstm.weight_hh_l0]
+    rest = [value for value in networks.parameters() if all(value is not matrix for matrix in wide + shared + of_vad)]
+    return [
+        Soap(wide, _RATE, _WEIGHT_DECAY),
+        Soap(shared, _BAND_RATE, _BAND_WEIGHT_DECAY),
+        Soap(of_vad, _RATE, _VAD_WEIGHT_DECAY),
+        torch.optim.Adam(rest, _BIAS_RATE, betas=(0.9, 0.99)),
+    ]
 
 
-def _no_memory(lanes: int, device: torch.device) -> tuple[Tensor, ...]:
-    return tuple(part.to(device) for part in (*no_memory(lanes), *no_vad_memory(lanes)))
-
-
-def _speed_up(networks: Networks, lanes: int, device: torch.device) -> None:
-    """A pass is thousands of small kernels, which a GPU runs faster than Python can start them one by one."""
-    torch.set_float32_matmul_precision("high")
-    rows = torch.zeros(CHUNK_STEPS, lanes, COLUMNS, dtype=torch.int8, device=device)
-    torch.cuda.make_graphed_callables(networks, (rows, *_no_memory(lanes, device)))
-
-
-def _check(networks: Networks, shards: list[Tensor]) -> list[Tensor]:
+def _check(networks: Networks, shards: Shards) -> list[Tensor]:
     checked = []
-    for rows in shards:
-        memory = list(_no_memory(rows.shape[1], rows.device))
+    for shard in range(-HELD_OUT_SHARDS, 0):
+        rows = torch.from_numpy(shards.rows(shard)).transpose(0, 1)
+        memory = new_memory(rows.shape[1])
         for chunk in rows.split(CHUNK_STEPS):
             with torch.no_grad():
-                parts, *memory = Networks.forward(networks, chunk.contiguous(), *memory)  # a graph has one shape
+                parts, memory = networks(chunk.contiguous(), memory)
             checked.append(parts)
     return checked
 
 
 def _shown(parts: list[Tensor]) -> str:
     means = (1000 * torch.stack(parts).mean(0)).tolist()
-    return ", ".join(f"{name} {mean:.3f}" for name, mean in zip(_LOSS_NAMES, means, strict=True))
+    return ", ".join(f"{name} {mean:.3f}" for name, mean in zip(LOSS_NAMES, means, strict=True))

@@ -61,8 +61,8 @@ class Model(nn.Module):  # type: ignore[misc]
         self.lookahead, self.revision = BandLayer(*LAYERS["lookahead"]), BandLayer(*LAYERS["revision"])
         self.revision.matrix.data.zero_()
 
-    def forward(self, features: Features, memory: tuple[Tensor, ...]) -> tuple[Outputs, Memory]:
-        encoded = (self.encoder(features.bands) + self.band_bias).relu_()
+    def forward(self, features: Features, memory: list[Tensor]) -> tuple[Outputs, Memory]:
+        encoded = self.encoder(features.bands).add_(self.band_bias).relu_()
         # In two parts, which spares copying them into one.
         of_bands, of_call = self.input.weight.split(ENCODED * BANDS, 1)
         heard = linear(encoded.flatten(2), of_bands, self.input.bias) + linear(features.call, of_call)
@@ -77,7 +77,7 @@ class Model(nn.Module):  # type: ignore[misc]
         sure = gains[:, :, WITHOUT_ECHO].clamp(-SURE_LOG_ODDS, SURE_LOG_ODDS)
         openness = sure.sigmoid().mean(-1, keepdim=True).expand_as(sure)
         inputs = torch.cat([features.bands, _span_means(sure / SURE_LOG_ODDS), _span_means(openness)], 2)
-        return gains + self.revision(self.lookahead(inputs).relu())
+        return gains + self.revision(self.lookahead(inputs).relu_())
 
 
 def _span_means(values: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""What fitting the models shares: the optimisers, their schedule, and checkpoints."""
+"""What fitting the models shares: the optimisers' steps and schedule, and checkpoints."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,27 +7,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from training.muon import Muon
-
 Optimisers = list[torch.optim.Optimizer]
 
-_RATE, _BAND_RATE, _BIAS_RATE = 3e-3, 1e-2, 5e-3  # of the wide matrices, of those that all bands share, and of the rest
 _WARM_UP_UPDATES = 50
-_WEIGHT_DECAY, _BAND_WEIGHT_DECAY = 0.05, 0.005
-
-
-def new_optimisers(model: Any) -> Optimisers:
-    lstm = [matrix for name, matrix in model.lstm.named_parameters() if name.startswith("weight")]
-    wide = [model.input.weight, *lstm, model.context.weight]
-    shared = [model.encoder.matrix, model.gru.new, model.gru.old]
-    if hasattr(model, "lookahead"):
-        shared.append(model.lookahead.matrix)
-    rest = [value for value in model.parameters() if all(value is not matrix for matrix in wide + shared)]
-    return [
-        Muon(wide, _RATE, _WEIGHT_DECAY),
-        Muon(shared, _BAND_RATE, _BAND_WEIGHT_DECAY),
-        torch.optim.Adam(rest, _BIAS_RATE, betas=(0.9, 0.99)),
-    ]
 
 
 def schedule(update: int, updates: int) -> float:
@@ -55,5 +37,5 @@ def resume(folder: Path, model: nn.Module, optimisers: Optimisers, memory: Any) 
 
 def save(folder: Path, model: nn.Module, optimisers: Optimisers, done: int, memory: Sequence[Tensor]) -> None:
     states = [part.state_dict() for part in (model, *optimisers)]
-    torch.save((done, tuple(part.detach().clone() for part in memory), states), folder / "checkpoint.part")
+    torch.save((done, [part.detach().clone() for part in memory], states), folder / "checkpoint.part")
     (folder / "checkpoint.part").replace(folder / "checkpoint.pt")

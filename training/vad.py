@@ -20,7 +20,7 @@ class Vad(nn.Module):  # type: ignore[misc]
         self.input, self.lstm, self.output = nn.Linear(INPUTS, UNITS), nn.LSTM(UNITS, UNITS), nn.Linear(UNITS, 1)
 
     def forward(
-        self, rows: Tensor, features: Features, model: Outputs, memory: tuple[Tensor, ...]
+        self, rows: Tensor, features: Features, model: Outputs, memory: list[Tensor]
     ) -> tuple[Tensor, list[Tensor]]:
         """The log-odds of near speech (steps, calls). Its errors teach the gain model's LSTM, but not its outputs."""
         gains = model.gains[:, :, WITHOUT_ECHO].detach().clamp(-SURE_LOG_ODDS, SURE_LOG_ODDS)

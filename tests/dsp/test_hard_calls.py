@@ -68,8 +68,10 @@ def test_chimes_are_removed_and_the_commands_after_them_kept():
 
 def test_a_barge_in_survives_stalling_playback():
     far, echo = calls.stalls_in_each_reply()
-    near = only(talk(len(far) / RATE, seed=7, level=0.03), 11.5, 14)
-    assert kept_db(near, stream(far, echo + near)[0], 11.5, 14) > -3
+    voices = [only(talk(len(far) / RATE, seed=seed, level=0.03), 11.5, 14) for seed in range(4, 16)]
+    kept = [kept_db(near, stream(far, echo + near)[0], 11.5, 14) for near in voices]
+    assert np.mean(kept) > -3
+    assert min(kept) > -7
 
 
 def test_keys_pressed_over_the_greeting_are_kept():

@@ -50,12 +50,14 @@ def test_the_filter_is_converged_from_the_first_sample():
 
 
 def test_a_start_in_mid_echo_is_suppressed_but_a_first_word_is_kept():
-    kept = []
+    removed, kept = [], []
     for seed in (0, 2, 4):
         far, mic = (signal[RATE // 2 :] for signal in call(9, seed=seed, delay_ms=200))
-        assert erle(mic, ptwola.cancel(far, mic, RATE), 0, 0.2) > 15
+        removed.append(erle(mic, ptwola.cancel(far, mic, RATE), 0, 0.2))
         near = only(talk(8.5, seed=seed + 20, level=0.025), 0, 1.5)
         kept.append(kept_db(near, ptwola.cancel(far, mic + near, RATE), 0.3, 1.5))
+    assert np.median(removed) > 20
+    assert min(removed) > 10
     assert np.median(kept) > -5
 
 

@@ -6,7 +6,7 @@ from ptwola.dsp.simd.jit import kernel
 from ptwola.dsp.simd.records import Records, new_record, record_type
 
 _LIKELY = 0.5
-_EVIDENCE_S = 0.06  # of certain speech, or longer of less certain
+_EVIDENCE_S = 0.1  # of certain speech, or longer of less certain
 _HANGOVER_S = 0.4
 _RING_OUT_S = 0.15
 _AFTERTHOUGHT_S = 2.0  # so soon after speech, a sound is the talker's even if it is too short to start a turn

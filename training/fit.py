@@ -8,14 +8,12 @@ from torch import Tensor
 from training.batches import CHUNK_STEPS, LANES, batch_rows, choose_batch
 from training.export import export
 from training.networks import LOSS_NAMES, Networks, new_memory
-from training.optimising import Optimisers, resume, save, schedule, step
+from training.optimising import RATE, Optimisers, new_optimisers, resume, save, schedule, step, wide_matrices, with_adam
 from training.shards import HELD_OUT_SHARDS, Shards
 from training.soap import Soap
 
 _BATCHES = 2  # in each update, and each in a thread of its own
 _LOSS_SCALE = 100.0
-_RATE, _BAND_RATE, _BIAS_RATE = 3e-3, 1e-2, 5e-3  # of the wide matrices, of those that all bands share, and of the rest
-_WEIGHT_DECAY, _BAND_WEIGHT_DECAY = 0.05, 0.005
 _VAD_WEIGHT_DECAY = 0.3  # high, since it soon learns the few training voices by their harmonics
 _SAVE_EVERY_UPDATES = 500
 _CHECK_EVERY_UPDATES = 4000
@@ -57,17 +55,8 @@ def fit(shards: Shards, updates: int) -> None:
 
 
 def _new_optimisers(networks: Networks) -> Optimisers:
-    model, vad = networks.model, networks.vad
-    wide = [model.input.weight, model.lstm.weight_ih_l0, model.lstm.weight_hh_l0, model.context.weight]
-    shared = [model.encoder.matrix, model.gru.new, model.gru.old, model.lookahead.matrix]
-    of_vad = [vad.input.weight, vad.lstm.weight_ih_l0, vad.lstm.weight_hh_l0]
-    rest = [value for value in networks.parameters() if all(value is not matrix for matrix in wide + shared + of_vad)]
-    return [
-        Soap(wide, _RATE, _WEIGHT_DECAY),
-        Soap(shared, _BAND_RATE, _BAND_WEIGHT_DECAY),
-        Soap(of_vad, _RATE, _VAD_WEIGHT_DECAY),
-        torch.optim.Adam(rest, _BIAS_RATE, betas=(0.9, 0.99)),
-    ]
+    of_vad = Soap(wide_matrices(networks.vad), RATE, _VAD_WEIGHT_DECAY)
+    return [*new_optimisers(networks.model, Soap), *with_adam(networks.vad, [of_vad])]
 
 
 def _check(networks: Networks, shards: Shards) -> list[Tensor]:

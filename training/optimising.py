@@ -1,6 +1,6 @@
-"""What fitting the models shares: the optimisers' steps and schedule, and checkpoints."""
+"""What fitting the models shares: the optimisers, their schedule, and checkpoints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,30 @@ from torch import Tensor, nn
 
 Optimisers = list[torch.optim.Optimizer]
 
+RATE, _BAND_RATE, _BIAS_RATE = 3e-3, 1e-2, 5e-3  # of the wide matrices, of those that all bands share, and of the rest
+_WEIGHT_DECAY, _BAND_WEIGHT_DECAY = 0.05, 0.005
 _WARM_UP_UPDATES = 50
+
+
+def new_optimisers(model: Any, kind: Callable[[list[Tensor], float, float], torch.optim.Optimizer]) -> Optimisers:
+    """Of `kind` for the matrices, and Adam for the rest."""
+    shared = [model.encoder.matrix, model.gru.new, model.gru.old]
+    if hasattr(model, "lookahead"):
+        shared.append(model.lookahead.matrix)
+    wide = [*wide_matrices(model), model.context.weight]
+    return with_adam(model, [kind(wide, RATE, _WEIGHT_DECAY), kind(shared, _BAND_RATE, _BAND_WEIGHT_DECAY)])
+
+
+def wide_matrices(model: Any) -> list[Tensor]:
+    """Those of the input layer and the LSTM."""
+    return [model.input.weight, *(value for name, value in model.lstm.named_parameters() if name.startswith("weight"))]
+
+
+def with_adam(model: nn.Module, optimisers: Optimisers) -> Optimisers:
+    """Adam gets the parameters that the others leave."""
+    taken = {matrix for optimiser in optimisers for matrix in optimiser.param_groups[0]["params"]}
+    rest = [value for value in model.parameters() if value not in taken]
+    return [*optimisers, torch.optim.Adam(rest, _BIAS_RATE, betas=(0.9, 0.99))]
 
 
 def schedule(update: int, updates: int) -> float:

@@ -45,10 +45,8 @@ def _make(shards: Shards, folders: Folders, numbers: list[int]) -> None:
     corpora = {held_out: load_corpus(folders, held_out=held_out) for held_out in {shard < 0 for shard in numbers}}
     for shard in numbers:
         seeds = ([shards.seed, shard + HELD_OUT_SHARDS, call] for call in range(SHARD_CALLS))
-        rows, path = (
-            [random_example(np.random.default_rng(seed), corpora[shard < 0]) for seed in seeds],
-            shards.path(shard),
-        )
+        rows = [random_example(np.random.default_rng(seed), corpora[shard < 0]) for seed in seeds]
+        path = shards.path(shard)
         with path.with_suffix(".part").open("wb") as file:
             np.save(file, rows)
         path.with_suffix(".part").replace(path)

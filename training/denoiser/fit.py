@@ -16,7 +16,7 @@ from training.denoiser.model import NoiseModel, no_memory
 from training.denoiser.muon import Muon
 from training.export import export
 from training.model import Memory
-from training.optimising import Optimisers, resume, save, schedule, step
+from training.optimising import new_optimisers, resume, save, schedule, step
 
 _BATCH_CALLS = 32
 _CHUNK_STEPS = 100
@@ -25,8 +25,6 @@ _STOCK_SIZE, _STOCK_UPDATES = 1000, 1500
 _HELD_OUT_MIXTURES = 64
 _KEPT_MEMORY_TURNS = 3  # one mixture in so many follows another, so that the model also works hours into a call
 _LOSS_SCALE = 30.0
-_RATE, _BAND_RATE, _BIAS_RATE = 3e-3, 1e-2, 5e-3  # of the wide matrices, of those that all bands share, and of the rest
-_WEIGHT_DECAY, _BAND_WEIGHT_DECAY = 0.05, 0.005
 _SAVE_EVERY_UPDATES = 250
 
 
@@ -49,7 +47,7 @@ def fit(folder: Path, folders: Folders, seed: int, updates: int) -> None:
 
     torch.manual_seed(seed)
     model, recent = NoiseModel(), []
-    optimisers = _new_optimisers(model)
+    optimisers = new_optimisers(model, Muon)
     first, memory = resume(folder, model, optimisers, no_memory(_BATCH_CALLS))
     for update in range(first, updates):
         # Each lane walks through one mixture after another, and the lanes start theirs at different times.
@@ -67,18 +65,6 @@ def fit(folder: Path, folders: Folders, seed: int, updates: int) -> None:
                 check = np.mean([_error(model, [each], no_memory(1))[0] for each in checks])
             print(f"update {done}: training {1000 * np.mean(recent):.2f}; held out {1000 * check:.2f}", flush=True)
             recent.clear()
-
-
-def _new_optimisers(model: NoiseModel) -> Optimisers:
-    lstm = [matrix for name, matrix in model.lstm.named_parameters() if name.startswith("weight")]
-    wide = [model.input.weight, *lstm, model.context.weight]
-    shared = [model.encoder.matrix, model.gru.new, model.gru.old]
-    rest = [value for value in model.parameters() if all(value is not matrix for matrix in wide + shared)]
-    return [
-        Muon(wide, _RATE, _WEIGHT_DECAY),
-        Muon(shared, _BAND_RATE, _BAND_WEIGHT_DECAY),
-        torch.optim.Adam(rest, _BIAS_RATE, betas=(0.9, 0.99)),
-    ]
 
 
 def _chunk(whole: Example, number: int) -> Example:

@@ -1,11 +1,12 @@
 """Fitting the gain model, its look-ahead and the voice activity detector."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 
 import torch
 from torch import Tensor
 
-from training.batches import CHUNK_STEPS, LANES, batch_rows, choose_batch
+from training.batches import CHUNK_STEPS, LANES, Batch, batch_rows, choose_batch
 from training.export import export
 from training.networks import LOSS_NAMES, Networks, new_memory
 from training.optimising import RATE, Optimisers, new_optimisers, resume, save, schedule, step, wide_matrices, with_adam
@@ -23,22 +24,29 @@ def fit(shards: Shards, updates: int) -> None:
     """Goes on from the checkpoint in the shards' folder, if there is one."""
     torch.manual_seed(shards.seed)
     folder, networks, recent = shards.folder, Networks(), list[Tensor]()
-    optimisers, weights = _new_optimisers(networks), list(networks.parameters())
+    # The spare thread reads ahead, since the examples may not fit in memory.
+    threads = ThreadPoolExecutor(_BATCHES + 1, initializer=torch.set_flush_denormal, initargs=(True,))
+    optimisers, weights = _new_optimisers(networks, threads), list(networks.parameters())
     first, memory = resume(folder, networks, optimisers, new_memory(LANES))
     examples = [shards.rows(shard) for shard in range(shards.count)]
 
-    def learn(number: int) -> tuple[Tensor, ...]:
+    def read(update: int) -> tuple[list[Batch], list[Tensor]]:
+        batches = [choose_batch(shards, _BATCHES * update + number) for number in range(_BATCHES)]
+        return batches, [torch.from_numpy(batch_rows(examples, batch)) for batch in batches]
+
+    def learn(batch: Batch, rows: Tensor) -> tuple[Tensor, ...]:
         """A batch's losses, and then the gradients."""
-        batch = choose_batch(shards, number)
-        rows, keeps = torch.from_numpy(batch_rows(examples, batch)), torch.from_numpy(batch.keeps_memory)
+        keeps = torch.from_numpy(batch.keeps_memory)
         parts, after = networks(rows, [part[batch.lanes] * keeps[:, None, None] for part in memory])
         for part, latest in zip(memory, after, strict=True):
             part[batch.lanes] = latest
         return parts.detach(), *torch.autograd.grad(_LOSS_SCALE * parts.sum(), weights)
 
-    with ThreadPoolExecutor(_BATCHES, initializer=torch.set_flush_denormal, initargs=(True,)) as threads:
+    with threads:
+        coming = threads.submit(read, first)
         for update in range(first, updates):
-            results = threads.map(learn, range(_BATCHES * update, _BATCHES * (update + 1)))
+            results = threads.map(learn, *coming.result())
+            coming = threads.submit(read, update + 1)
             parts, *gradients = (sum(values) / _BATCHES for values in zip(*results, strict=True))
             for weight, gradient in zip(weights, gradients, strict=True):
                 weight.grad = gradient
@@ -54,9 +62,10 @@ def fit(shards: Shards, updates: int) -> None:
                 recent.clear()
 
 
-def _new_optimisers(networks: Networks) -> Optimisers:
-    of_vad = Soap(wide_matrices(networks.vad), RATE, _VAD_WEIGHT_DECAY)
-    return [*new_optimisers(networks.model, Soap), *with_adam(networks.vad, [of_vad])]
+def _new_optimisers(networks: Networks, threads: Executor) -> Optimisers:
+    soap = partial(Soap, threads=threads)
+    of_vad = soap(wide_matrices(networks.vad), RATE, _VAD_WEIGHT_DECAY)
+    return [*new_optimisers(networks.model, soap), *with_adam(networks.vad, [of_vad])]
 
 
 def _check(networks: Networks, shards: Shards) -> list[Tensor]:

@@ -1,5 +1,6 @@
 """The SOAP optimiser (Vyas and others, 2024): Adam, in the eigenbases of the covariances of each matrix's gradient."""
 
+from concurrent.futures import Executor
 from typing import Any
 
 import torch
@@ -11,19 +12,22 @@ _RIDGE = 1e-7  # of the mean eigenvalue, so that a direction without a gradient 
 
 
 class Soap(torch.optim.Optimizer):  # type: ignore[misc]
-    def __init__(self, matrices: list[Tensor], rate: float, weight_decay: float) -> None:
+    def __init__(self, matrices: list[Tensor], rate: float, weight_decay: float, threads: Executor) -> None:
         super().__init__(matrices, {"lr": rate, "weight_decay": weight_decay})
+        self._threads = threads
 
     def step(self) -> None:
+        list(self._threads.map(self._update, self.param_groups[0]["params"]))
+
+    def _update(self, matrix: Tensor) -> None:
         (group,) = self.param_groups
-        for matrix in group["params"]:
-            state = self.state[matrix] = self.state[matrix] or _new_state(matrix)
-            state["updates"] += 1
-            matrix.data -= group["lr"] * (_direction(state, matrix.grad) + group["weight_decay"] * matrix.data)
-            for covariance, slopes in zip(state["covariances"], (matrix.grad, matrix.grad.T), strict=True):
-                covariance.addmm_(slopes, slopes.T, beta=_BETAS[1], alpha=1 - _BETAS[1])
-            if state["updates"] < _NEW_BASES_EVERY_UPDATES or state["updates"] % _NEW_BASES_EVERY_UPDATES == 0:
-                _follow_bases(state)
+        state = self.state[matrix] = self.state[matrix] or _new_state(matrix)
+        state["updates"] += 1
+        matrix.data -= group["lr"] * (_direction(state, matrix.grad) + group["weight_decay"] * matrix.data)
+        for covariance, slopes in zip(state["covariances"], (matrix.grad, matrix.grad.T), strict=True):
+            covariance.addmm_(slopes, slopes.T, beta=_BETAS[1], alpha=1 - _BETAS[1])
+        if state["updates"] < _NEW_BASES_EVERY_UPDATES or state["updates"] % _NEW_BASES_EVERY_UPDATES == 0:
+            _follow_bases(state)
 
 
 def _new_state(matrix: Tensor) -> dict[str, Any]:

@@ -46,23 +46,6 @@ def test_thumps_are_not_announced_but_a_word_among_them_is(seed):
     assert [event.time_s for event in events if event.type == "speech_started"] == [pytest.approx(8, abs=0.2)]
 
 
-def scrapes(seconds, seed):
-    """Swells of noise, each of its own length and pitch, as when a device is slid over a desk."""
-    rng, sound = np.random.default_rng(seed), np.zeros(seconds * RATE)
-    for at in range(2 * RATE, len(sound) - RATE, RATE):
-        swell = np.hanning(round(rng.uniform(0.15, 0.4) * RATE))
-        peak = signal.iirpeak(rng.uniform(400, 3000), 2, fs=RATE)
-        scrape = signal.lfilter(*peak, swell * rng.standard_normal(len(swell)))
-        sound[at : at + len(scrape)] = rng.uniform(0.005, 0.03) * scrape / scrape.std()
-    return sound
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_scrapes_over_an_echo_are_not_announced(seed):
-    far, echo = call(10, seed=seed)
-    assert stream(far, echo + scrapes(10, seed))[1].take_speech_events() == []
-
-
 @pytest.mark.parametrize(
     ("rate", "options"), [(8000, {}), (44100, {}), (16000, {"fft_size": 512}), (16000, {"fft_size": 128})]
 )

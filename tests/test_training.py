@@ -1,5 +1,7 @@
 """The part of the training that needs no PyTorch: from folders of recordings to examples, and the band layers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -7,11 +9,12 @@ import soundfile
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.suppressor.model import FEATURES
 from tests.signals import noise, ratio_db, room, talk
-from training import band_kernels, examples, noises
+from training import band_kernels, examples
 from training.batches import CHUNKS, GROUPS, LANES, Batch, batch_rows, choose_batch
-from training.calls import Call, make_call
+from training.calls import SECONDS, Call, make_call
 from training.corpus import Corpus, Folders, load_corpus
 from training.denoiser import mixtures
+from training.knocks import knocks
 from training.shards import SHARD_CALLS, Shards, make_shards
 
 MAKERS = {
@@ -20,6 +23,7 @@ MAKERS = {
     "loudspeakers": lambda seed: room(seed=seed, t60_s=0.01),
     "noise": lambda seed: noise(16000, 0.1, seed),
     "music": lambda seed: talk(1, seed=seed),
+    "knocks": lambda seed: room(seed=seed, t60_s=0.1),
 }
 
 
@@ -46,30 +50,49 @@ def test_a_seed_gives_one_example(folders):
 
 
 def test_the_truth_is_what_the_call_held():
-    far, near = (talk(16, seed=seed).astype(np.float32) for seed in (1, 2))
+    far, near = (talk(SECONDS, seed=seed).astype(np.float32) for seed in (1, 2))
     near[: len(near) // 2] = 0
     rows = examples.example(Call(16000, far, near + np.roll(far, 800), near, 0 * near, "turns", 0.05, 0.05))
-    alone, both = rows[300:790], rows[810:]
+    alone, both = rows[300:590], rows[610:]
     assert not alone[:, examples.NEAR_SPEAKS].any()
     assert both[:, examples.NEAR_SPEAKS].mean() > 0.6
     assert alone[:, examples.ECHO_HEARD].mean() > 0.6
     powers = np.exp2(rows[:, FEATURES : examples.ECHO_LEVEL] * examples.POWER_UNIT_OCTAVES).reshape(-1, 3, BANDS)
-    assert powers[810:, 0].sum(axis=1).mean() == pytest.approx(1, rel=0.3)
-    assert powers[300:790, 2].sum(axis=1).mean() < 1e-3
+    assert powers[610:, 0].sum(axis=1).mean() == pytest.approx(1, rel=0.3)
+    assert powers[300:590, 2].sum(axis=1).mean() < 1e-3
 
 
-def test_knocks_reach_the_detector_but_are_not_called_speech(folders):
-    near = talk(16).astype(np.float32)
+@pytest.mark.parametrize("seed", range(5))
+def test_knocks_reach_the_detector_but_are_not_called_speech(folders, seed):
+    near = talk(SECONDS).astype(np.float32)
     near[: len(near) // 2] = 0
     hiss = noise(len(near)).astype(np.float32)
-    knocks = hiss + 0.05 * noises.knocks(np.random.default_rng(0), load_corpus(folders, held_out=False), len(near))
-    assert ratio_db(knocks[:120000], hiss[:120000]) > 15
+    knocked = hiss + 0.05 * knocks(np.random.default_rng(seed), load_corpus(folders, held_out=False), len(near))
+    assert ratio_db(knocked, hiss) > 15
     plain, rows = (
-        examples.example(Call(16000, 0 * near, near + rest, near, rest, "turns", 0.05, 0.05)) for rest in (hiss, knocks)
+        examples.example(Call(16000, 0 * near, near + rest, near, rest, "turns", 0.05, 0.05))
+        for rest in (hiss, knocked)
     )
     np.testing.assert_array_equal(rows[:, examples.NEAR_SPEAKS], plain[:, examples.NEAR_SPEAKS])
-    assert rows[:790, examples.NEAR_SPEAKS].sum() == 0 < rows[810:, examples.NEAR_SPEAKS].mean() - 0.6
-    assert (rows != plain)[:790, examples.ADVANCES :].mean() > 0.3
+    assert rows[:590, examples.NEAR_SPEAKS].sum() == 0 < rows[610:, examples.NEAR_SPEAKS].mean() - 0.6
+    assert (rows != plain)[:, examples.ADVANCES :].mean(axis=1).max() > 0.8
+
+
+@pytest.mark.parametrize(("echo_level", "wanted_db"), [(0.5, -28), (0.05, -28), (0.005, -48)])
+def test_a_knock_over_the_echo_counts_as_a_faint_echo_and_not_as_noise(echo_level, wanted_db):
+    knock = noise(SECONDS * 16000, 0.05).astype(np.float32)
+    silence = 0 * knock
+    rows = examples.example(Call(16000, silence, knock, silence, silence, "nobody", 0.05, echo_level, knock))
+    powers = np.exp2(rows[:, FEATURES : examples.ECHO_LEVEL] * examples.POWER_UNIT_OCTAVES).reshape(-1, 3, BANDS)
+    _, noise_db, residual_db = 10 * np.log10(np.median(powers.sum(axis=2), axis=0))
+    assert noise_db < -100
+    assert residual_db == pytest.approx(wanted_db, abs=1.5)
+
+
+def test_a_folder_of_knocks_must_hold_some(folders, tmp_path):
+    assert load_corpus(replace(folders, knocks=[]), held_out=False).knocks == []
+    with pytest.raises(ValueError, match="too few knocks"):
+        load_corpus(replace(folders, knocks=[tmp_path]), held_out=False)
 
 
 def test_each_lane_walks_through_a_call_from_its_start_to_its_end(tmp_path):
@@ -94,8 +117,8 @@ def test_batches_in_a_row_share_no_call_and_every_call_gets_its_turn(tmp_path):
 def test_a_batch_holds_its_calls_chunks():
     calls, steps = np.mgrid[: 2 * SHARD_CALLS, : examples.STEPS]
     shards = np.split(np.stack([calls, steps], -1), 2)
-    rows = batch_rows(shards, Batch(slice(2), np.array([3, 71]), np.array([7, 0]), np.ones(2, bool)))
-    assert rows[[0, -1]].tolist() == [[[3, 1400], [71, 0]], [[3, 1599], [71, 199]]]
+    rows = batch_rows(shards, Batch(slice(2), np.array([3, 71]), np.array([5, 0]), np.ones(2, bool)))
+    assert rows[[0, -1]].tolist() == [[[3, 1000], [71, 0]], [[3, 1199], [71, 199]]]
 
 
 def test_a_shard_that_cannot_be_made_stops_the_run(tmp_path):

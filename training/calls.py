@@ -9,18 +9,21 @@ from numpy.random import Generator
 from ptwola.dsp.arrays import Reals
 from training import devices, noises, sounds
 from training.corpus import RATE, Corpus
+from training.knocks import knocks
 from training.playback import played_back
 from training.rooms import echo_path, room
 from training.signals import Span, active_level, colour, envelope, gain, late, levelled, only, pick, through
 
-SECONDS = 16
+SECONDS = 12
 _COUNT = SECONDS * RATE
 _LEVEL = 0.02
-_KNOCKED_SHARE = 0.2
+_KNOCKED_SHARE, _HANDLED_KNOCKED_SHARE = 0.2, 0.7  # a device that moves is mostly being handled
+_ECHO_SOUNDS_FROM, _ECHO_SOUNDS_S = 0.1, 0.1  # of the echo's level, over this time
 
 _FAR_ENDS = {"person": 44, "agent": 25, "prompts": 5, "music": 6, "ringback": 3, "chimes": 3, "noise": 4, "silent": 12}
 _NEAR_ENDS = {"nobody": 18, "turns": 33, "words": 25, "monologue": 15, "keys": 5, "tones": 2, "music": 2}
-_ECHOES = {"plain": 54, "none": 15, "second": 8, "switched": 5, "bursts": 7, "stops": 5, "half cancelled": 6}
+_ECHOES = {"plain": 52, "none": 15, "second": 10, "switched": 5, "bursts": 7, "stops": 5, "half cancelled": 6}
+_MOVEMENTS = {"still": 56, "people": 15, "swaying": 13, "put down": 9, "carried": 7}
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,12 @@ class Call:
     near_level: float
     """RMS of the near end while it sounds, or of the talker who might have."""
     echo_level: float
+    knocks: Reals | float = 0.0
+    """Those that sound with the echo. The others are in `noise`."""
 
 
 def make_call(rng: Generator, corpus: Corpus) -> Call:
-    far_kind, near_kind = pick(rng, _FAR_ENDS), pick(rng, _NEAR_ENDS)
+    far_kind, near_kind, movement = pick(rng, _FAR_ENDS), pick(rng, _NEAR_ENDS), pick(rng, _MOVEMENTS)
     far, spans = _far_end(rng, corpus, far_kind)
     far_speaks = far_kind not in ("noise", "silent")
     has_echo = far_speaks or (far_kind == "noise" and rng.random() < 0.4)
@@ -47,7 +52,7 @@ def make_call(rng: Generator, corpus: Corpus) -> Call:
     near = _near_end(rng, corpus, near_kind, spans)
     if far_kind in ("person", "noise") and rng.random() < 0.1:
         far = far + _returned(rng, corpus, near)
-    echo = _echo(rng, corpus, echo_kind, far, spans if far_kind in ("agent", "prompts") else [])
+    echo = _echo(rng, corpus, echo_kind, movement, far, spans if far_kind in ("agent", "prompts") else [])
 
     # Against the near talker.
     echo_level = gain(rng, -22, 16) if rng.random() < 0.92 else gain(rng, -40, -22)
@@ -59,15 +64,18 @@ def make_call(rng: Generator, corpus: Corpus) -> Call:
         noise = noises.surroundings(rng, corpus, _COUNT) * (gain(rng, -26, -3) if far_speaks else gain(rng, -22, 0))
     else:
         noise = noises.floor(rng, _COUNT) * min(echo_level if has_echo else 1, 1) * gain(rng, -62, -6)
-    if rng.random() < _KNOCKED_SHARE:
-        noise = noise + noises.knocks(rng, corpus, _COUNT) * gain(rng, -20, 6)
+    with_echo = np.zeros(_COUNT, np.float32)
+    if rng.random() < (_HANDLED_KNOCKED_SHARE if movement in ("swaying", "carried") else _KNOCKED_SHARE):
+        knocked = knocks(rng, corpus, _COUNT) * gain(rng, -20, 6)
+        with_echo = knocked * np.clip(envelope(echo, _ECHO_SOUNDS_S) * far_speaks / _ECHO_SOUNDS_FROM - 1, 0, 1)
+        noise = noise + knocked - with_echo
     scale = _LEVEL / max(echo_level, 1)
-    mic, near, noise = _microphone(rng, np.stack([echo * echo_level, near, noise]) * scale)
-    signals, rate = np.stack([_LEVEL * far, mic, near, noise], axis=1).astype(np.float32), RATE
+    heard = _microphone(rng, np.stack([echo * echo_level, near, noise, with_echo]) * scale)
+    signals, rate = np.stack([_LEVEL * far, *heard], axis=1).astype(np.float32), RATE
     if rng.random() < 0.11:
         signals, rate = soxr.resample(signals, RATE, RATE // 2), RATE // 2
-    far, mic, near, noise = np.ascontiguousarray(signals.T)
-    return Call(rate, far, mic, near, noise, near_kind, scale, scale * (echo_level if far_speaks else 1))
+    far, mic, near, noise, with_echo = np.ascontiguousarray(signals.T)
+    return Call(rate, far, mic, near, noise, near_kind, scale, scale * (echo_level if far_speaks else 1), with_echo)
 
 
 def _far_end(rng: Generator, corpus: Corpus, kind: str) -> tuple[Reals, list[Span]]:
@@ -109,7 +117,9 @@ def _far_end(rng: Generator, corpus: Corpus, kind: str) -> tuple[Reals, list[Spa
 def _near_end(rng: Generator, corpus: Corpus, kind: str, far_spans: list[Span]) -> Reals:
     # Callers often speak into the greeting, before any filter can have converged.
     early = rng.random() < (0.8 if kind == "keys" else 0.45)
-    start_s = (far_spans[0][0] / RATE if far_spans else 0) + rng.uniform(-0.4, 1.3) if early else rng.uniform(0, 8)
+    start_s = (
+        (far_spans[0][0] / RATE if far_spans else 0) + rng.uniform(-0.4, 1.3) if early else rng.uniform(0, SECONDS / 2)
+    )
     start_s = max(start_s, 0)
     match kind:
         case "nobody":
@@ -140,7 +150,7 @@ def _returned(rng: Generator, corpus: Corpus, near: Reals) -> Reals:
     return late(near, rng.uniform(0.003, 0.03) if rng.random() < 0.5 else rng.uniform(0.1, 0.9)) * gain(rng, -25, -3)
 
 
-def _echo(rng: Generator, corpus: Corpus, kind: str, far: Reals, replies: list[Span]) -> Reals:
+def _echo(rng: Generator, corpus: Corpus, kind: str, movement: str, far: Reals, replies: list[Span]) -> Reals:
     if kind == "none":
         return np.zeros(_COUNT, np.float32)
     played = played_back(rng, devices.coded(rng, far) if rng.random() < 0.04 else far, replies)
@@ -150,10 +160,10 @@ def _echo(rng: Generator, corpus: Corpus, kind: str, far: Reals, replies: list[S
     level = active_level(played)
     if kind == "stops" and np.abs(played[:at]).max() > level:
         played = only(played, [(0, at)])
-    echo = levelled(echo_path(rng, corpus, devices.loudspeaker(rng, corpus, played)))
+    echo = levelled(echo_path(rng, corpus, devices.loudspeaker(rng, corpus, played), movement))
     if kind in ("second", "switched"):
         moved = late(played, rng.uniform(0.05, 0.5) if kind == "second" else rng.choice([0, rng.uniform(0, 0.2)]))
-        other = levelled(echo_path(rng, corpus, devices.loudspeaker(rng, corpus, moved)))
+        other = levelled(echo_path(rng, corpus, devices.loudspeaker(rng, corpus, moved), movement))
         if kind == "second":
             echo += other * gain(rng, -15, 2)
         else:
@@ -167,8 +177,8 @@ def _echo(rng: Generator, corpus: Corpus, kind: str, far: Reals, replies: list[S
     return devices.coded(rng, echo) if rng.random() < 0.03 else echo
 
 
-def _microphone(rng: Generator, parts: Reals) -> tuple[Reals, Reals, Reals]:
-    """From the echo, the near end and the noise, the microphone, and what it holds of the last two."""
+def _microphone(rng: Generator, parts: Reals) -> list[Reals]:
+    """From the echo, the near end, the noise and the knocks, the microphone, and what it holds of all but the echo."""
     if rng.random() < 0.18:
         parts = devices.denoised(rng, parts)
     if rng.random() < 0.08:
@@ -176,11 +186,11 @@ def _microphone(rng: Generator, parts: Reals) -> tuple[Reals, Reals, Reals]:
     if rng.random() < 0.12:
         parts[:, : rng.integers(RATE)] = 0
     if rng.random() < 0.05:
-        muted = parts[:, rng.integers(_COUNT - RATE) :][:, : rng.integers(RATE, 9 * RATE)]
+        muted = parts[:, rng.integers(_COUNT - RATE) :][:, : rng.integers(RATE, 7 * RATE)]
         muted[:] = 0
         muted[2] = rng.standard_normal(muted.shape[1]) * _LEVEL * rng.choice([0, gain(rng, -75, -45)])
     mic = parts.sum(axis=0)
     if rng.random() < 0.1:
         ceiling = np.quantile(np.abs(mic), 1 - 0.1 * 0.01 ** rng.random())
         mic = np.clip(mic, -ceiling, ceiling)
-    return mic, parts[1], parts[2]
+    return [mic, *parts[1:]]

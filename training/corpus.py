@@ -1,6 +1,6 @@
-"""The recordings that calls are made from: voices, rooms, loudspeakers, noises and music."""
+"""The recordings that calls are made from: voices, rooms, loudspeakers, noises, music and knocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import av
@@ -27,6 +27,8 @@ class Folders:
     loudspeakers: list[Path]
     noise: list[Path]
     music: list[Path]
+    knocks: list[Path] = field(default_factory=list)
+    """Each file is one short sound. The denoiser trains without them."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Corpus:
     loudspeakers: list[Reals]
     noises: list[Reals]
     music: list[Reals]
+    knocks: list[Reals] = field(default_factory=list)
 
 
 def load_corpus(folders: Folders, *, held_out: bool) -> Corpus:
@@ -51,9 +54,10 @@ def load_corpus(folders: Folders, *, held_out: bool) -> Corpus:
         loudspeakers=[_response(path) for path in _files(folders.loudspeakers)],
         noises=[_read(path) for path in _files(folders.noise)],
         music=[_read(path) for path in _files(folders.music)],
+        knocks=[_read(path) for path in _files(folders.knocks)],
     )
     for name, recordings in vars(corpus).items():
-        if not recordings:
+        if not recordings and (name != "knocks" or folders.knocks):
             raise ValueError(f"The folders hold too few {name}. One in {_HOLD_OUT_EVERY} voices and rooms is held out.")
     return corpus
 

@@ -36,6 +36,9 @@ COLUMNS = ADVANCES + INPUTS - PHASE_ADVANCES
 _SPEECH_FROM = 10**-2.2  # of the near talker's power
 _SHORTEST_PAUSE_STEPS = 7
 _ECHO_FROM = 1e-3  # of the near talker's power, or less where the echo is weak
+# What is left of a knock among closed bands sounds like a syllable. So it counts as echo, but as a faint one, or the
+# model would cut the start of every word.
+_KNOCK_AS_ECHO = 0.04  # in amplitude, and less where the echo is weaker than the near end
 _EXPECT_EVERY_STEPS = 50
 _ONSET_STEPS, _HANGOVER_STEPS = 30, 40
 _OTHER_BANK_SHARE = 0.08  # in which the detector gets no phase advances
@@ -51,8 +54,9 @@ def random_example(rng: Generator, corpus: Corpus) -> Rows:
 def example(call: Call) -> Rows:
     """Shape (STEPS, COLUMNS)."""
     features, advances, linear = _observe(call)
-    rest = call.near + call.noise
-    parts = call.near, call.noise, linear - rest, call.mic - rest
+    knock_gain = _KNOCK_AS_ECHO * min(call.echo_level / call.near_level, 1)
+    rest = call.near + call.noise + call.knocks
+    parts = call.near, call.noise, linear - rest + knock_gain * call.knocks, call.mic - rest
     near, noise, residual, echo = (_band_powers(call, part) for part in parts)
     rows, echo_power = np.zeros((STEPS, COLUMNS), np.float32), (call.echo_level / call.near_level) ** 2
     rows[:, :FEATURES] = features / FEATURE_UNIT
@@ -110,9 +114,11 @@ def _observe(call: Call) -> tuple[Samples, Samples, Reals]:
 def _band_powers(call: Call, signal: Reals) -> Reals:
     """For each step, the mean over the two frames that its gains apply to, against the near end's level."""
     plan = _plan(call.rate)
-    padded = np.pad(signal, (plan.fft_size - plan.hop, plan.fft_size))
+    padded = np.pad(signal.astype(np.float32), (plan.fft_size - plan.hop, plan.fft_size))
     frames = np.lib.stride_tricks.sliding_window_view(padded, plan.fft_size)[plan.hop :: plan.hop][: 2 * STEPS]
     window = plan.windows[0].astype(np.float32)
-    powers = (np.abs(fft.rfft(frames * window)) ** 2).reshape(STEPS, 2, -1).mean(axis=1)
+    squares = fft.rfft(frames * window).view(np.float32).reshape(STEPS, 2, -1) ** 2
+    sums = squares[:, 0] + squares[:, 1]
+    powers = (sums[:, ::2] + sums[:, 1::2]) / 2
     bands: Reals = powers @ band_weights(plan.fft_size, plan.sample_rate) / (np.sum(window**2) * plan.bins)
     return bands / call.near_level**2

@@ -8,10 +8,9 @@ from ptwola.dsp.arrays import Reals
 from training import sounds
 from training.corpus import RATE, Corpus
 from training.rooms import room
-from training.signals import colour, excerpt, gain, levelled, log_uniform, pick, through, unit, wobble
+from training.signals import colour, excerpt, gain, log_uniform, pick, through, unit, wobble
 
 _KINDS = {"recorded": 30, "babble": 22, "gusts": 22, "clatter": 12, "machine": 7, "chirps": 3, "music": 4}
-_THUMPS_SHARE = 0.7  # of the knocks; the rest are clatter
 
 
 def floor(rng: Generator, count: int) -> Reals:
@@ -35,11 +34,6 @@ def surroundings(rng: Generator, corpus: Corpus, count: int) -> Reals:
     return unit(lively + floor(rng, count) * gain(rng, -20, 12))
 
 
-def knocks(rng: Generator, corpus: Corpus, count: int) -> Reals:
-    """What must not start a turn, at a level of 1 while it sounds."""
-    return levelled(thumps(rng, corpus, count) if rng.random() < _THUMPS_SHARE else _clatter(rng, count))
-
-
 def _lively(rng: Generator, corpus: Corpus, count: int) -> Reals:
     match pick(rng, _KINDS):
         case "recorded":
@@ -52,7 +46,7 @@ def _lively(rng: Generator, corpus: Corpus, count: int) -> Reals:
             swells = [np.exp(rng.uniform(0.1, 0.9) * wobble(rng, count, log_uniform(rng, 0.2, 10))) for _ in range(2)]
             noise = np.sum([floor(rng, count) * swell for swell in swells], axis=0)
         case "clatter":
-            noise = _clatter(rng, count)
+            noise = clatter(rng, count)
         case "machine":
             noise = _buzz(rng, count, log_uniform(rng, 20, 400), log_uniform(rng, 0.002, 0.1))
         case "chirps":
@@ -69,7 +63,7 @@ def _buzz(rng: Generator, count: int, pitch_hz: float, wander: float) -> Reals:
     return unit(cycle[(phase * len(cycle)).astype(int) % len(cycle)])
 
 
-def _clatter(rng: Generator, count: int) -> Reals:
+def clatter(rng: Generator, count: int) -> Reals:
     """Keys, steps, dishes and knocks."""
     noise, time = np.zeros(count + RATE // 2, np.float32), np.arange(RATE // 2, dtype=np.float32) / RATE
     for _ in range(rng.integers(1, 5)):

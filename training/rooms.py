@@ -7,11 +7,10 @@ from scipy import ndimage, signal
 
 from ptwola.dsp.arrays import Reals
 from training.corpus import RATE, Corpus
-from training.signals import colour, gain, log_uniform, pick, through, unit, wobble
+from training.signals import colour, gain, log_uniform, through, unit, wobble
 
 _MEASURED_SHARE = 0.5
 _DIRECT_SAMPLES = 48
-_MOVEMENTS = {"still": 56, "people": 15, "swaying": 13, "put down": 9, "carried": 7}
 
 
 def room(rng: Generator, corpus: Corpus, t60_s: float, direct_db: float) -> Reals:
@@ -28,10 +27,9 @@ def room(rng: Generator, corpus: Corpus, t60_s: float, direct_db: float) -> Real
     return scaled
 
 
-def echo_path(rng: Generator, corpus: Corpus, played: Reals) -> Reals:
+def echo_path(rng: Generator, corpus: Corpus, played: Reals, movement: str) -> Reals:
     """A room, in which people may move, and the device may sway, be put down elsewhere or be carried about."""
     t60_s, direct_db, count = log_uniform(rng, 0.12, 2.2), rng.uniform(-14, 18), len(played)
-    movement = pick(rng, _MOVEMENTS)
     if movement == "carried":
         return _carried(rng, corpus, played, t60_s, direct_db)
     echo = through(played, room(rng, corpus, t60_s, direct_db))

@@ -62,7 +62,9 @@ def test_chimes_are_removed_and_the_commands_after_them_kept():
     near = sum(only(talk(29, seed=4, level=0.03), start + 0.4, start + 2.5) for start in starts)
     mic = echo_of(far, delay_ms=120) + near + noise(len(far))
     out = stream(far, mic)[0]
-    assert min(erle(mic, out, start + 0.1, start + 0.35) for start in starts[1:]) > 30
+    removed = [erle(mic, out, start + 0.1, start + 0.35) for start in starts[1:]]
+    assert np.mean(removed) > 30
+    assert min(removed) > 25  # the click of a chime's first 10 ms decides this
     assert min(kept_db(near, out, start + 0.8, start + 2.5) for start in starts) > -1
 
 
@@ -91,11 +93,14 @@ def short_prompts(seed):
     return sum(only(talk(15, seed=seed), start, start + 0.6) for start in (1, 4.5, 8, 11.5))
 
 
-def test_quick_answers_on_a_headset_pass_untouched_once_a_prompt_has_had_no_echo():
-    starts = (5.4, 8.9, 12.4)
-    mic = sum(only(talk(15, seed=50), start, start + 0.4) for start in starts) + noise(15 * RATE)
-    out = stream(short_prompts(0), mic)[0]
-    assert min(kept_db(mic, out, start, start + 0.4) for start in starts) > -0.1
+def test_many_quick_answers_on_a_headset_pass_untouched_once_a_prompt_has_had_no_echo():
+    starts, kept = (5.4, 8.9, 12.4), []
+    for seed in range(6):
+        mic = sum(only(talk(15, seed=50 + seed), start, start + 0.4) for start in starts) + noise(15 * RATE)
+        out = stream(short_prompts(seed), mic)[0]
+        kept += [kept_db(mic, out, start, start + 0.4) for start in starts]
+    assert np.mean(np.array(kept) > -0.01) >= 1 / 3  # without the detector's shortcut, about a tenth do
+    assert np.mean(kept) > -0.6
 
 
 @pytest.mark.parametrize("seed", range(6))

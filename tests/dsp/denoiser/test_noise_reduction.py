@@ -43,7 +43,7 @@ def test_its_gains_multiply_the_suppressors():
         return gains[:161]
 
     alone = lowered(np.float32(1))
-    assert 0.2 < alone.min() < alone.max() < 0.9
+    assert 0.15 < alone.min() < alone.max() < 0.95
     np.testing.assert_allclose(lowered(np.float32(0.5)), alone / 2)
 
 

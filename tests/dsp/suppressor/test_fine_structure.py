@@ -29,7 +29,7 @@ def contrast_of(echo):
 @pytest.mark.parametrize("level", [1e-12, 1, 1e12])
 def test_harmonics_stand_out_at_any_level(level):
     contrast = contrast_of(level * (np.arange(BINS) % 3 == 0))
-    np.testing.assert_allclose(contrast[30:36], [2.3, 0.35, 0.35] * 2, rtol=1e-5)
+    np.testing.assert_allclose(contrast[30:36], [2.76, 0.12, 0.12] * 2, rtol=1e-5)
 
 
 def test_an_even_echo_and_a_missing_one_have_no_contrast():

@@ -46,6 +46,25 @@ def test_thumps_are_not_announced_but_a_word_among_them_is(seed):
     assert [event.time_s for event in events if event.type == "speech_started"] == [pytest.approx(8, abs=0.2)]
 
 
+def scrapes(seconds, seed):
+    """Swells of noise, each of its own length and pitch, as when a device is slid over a desk."""
+    rng, sound = np.random.default_rng(seed), np.zeros(seconds * RATE)
+    for at in range(2 * RATE, len(sound) - RATE, RATE):
+        swell = np.hanning(round(rng.uniform(0.15, 0.4) * RATE))
+        peak = signal.iirpeak(rng.uniform(400, 3000), 2, fs=RATE)
+        scrape = signal.lfilter(*peak, swell * rng.standard_normal(len(swell)))
+        sound[at : at + len(scrape)] = rng.uniform(0.005, 0.03) * scrape / scrape.std()
+    return sound
+
+
+def test_at_most_two_of_56_scrapes_over_an_echo_are_announced():
+    events = []
+    for seed in range(8):
+        far, echo = call(10, seed=seed)
+        events += stream(far, echo + scrapes(10, seed))[1].take_speech_events()
+    assert sum(event.type == "speech_started" for event in events) <= 2
+
+
 @pytest.mark.parametrize(
     ("rate", "options"), [(8000, {}), (44100, {}), (16000, {"fft_size": 512}), (16000, {"fft_size": 128})]
 )

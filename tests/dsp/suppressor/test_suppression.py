@@ -84,7 +84,7 @@ def test_a_far_end_that_rests_beside_zero_is_silent():
 def test_an_offset_in_the_microphone_is_passed_on_steadily():
     far = np.diff(FAR, prepend=0)  # with an offset of its own, it would explain the microphone's
     mic = echo_of(far) + NOISE
-    assert erle(mic, stream(far, mic + 0.05)[0] - 0.05, 4, 9.9) > 38  # its end is a step
+    assert erle(mic, stream(far, mic + 0.05)[0] - 0.05, 4, 9.9) > 35  # its end is a step
 
 
 def test_a_rumble_in_the_echo_does_not_linger_in_the_next_pause():

@@ -22,7 +22,7 @@ _LEVELS = {"off": (0.0, 0.0), "low": (1.0, -12.0), "moderate": (0.0, -50.0), "hi
 # The noise model hears more detail, but only the gain model knows the far end.
 _NOISE_MODEL_SHARE = 0.8
 # Added to the log-odds between these frequencies: most noise is low, and consonants are faint and high.
-_TILT_HZ, _TILT = (400, 1500), (-1.0, 1.4)
+_TILT_HZ, _TILT = (400, 1500), (-1.4, 1.8)
 _RELEASE_S = 0.04  # a gain that falls faster chops the ends off syllables, and makes a voice rough
 # A sigmoid never quite reaches 0 or 1. Stretched, it leaves a clean band untouched, and closes one without speech.
 _STRETCH, _CLOSED_BELOW = 1.1, 0.03

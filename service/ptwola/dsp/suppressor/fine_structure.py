@@ -10,7 +10,7 @@ from ptwola.dsp.simd.jit import kernel
 from ptwola.dsp.simd.vector import LANES, TINY_POWER, Lanes, load, splat, store
 
 _REACH_BINS = 6  # of the triangle over which the mean is taken: 300 Hz, which is above most voices' pitch
-_EVEN_SHARE = 0.35  # of the echo that is left; distortion and reverberation fill the gaps between harmonics
+_EVEN_SHARE = 0.12  # of the echo that is left; distortion and reverberation fill the gaps between harmonics
 
 
 @kernel
@@ -25,6 +25,6 @@ def measure_contrast(powers: Samples, contrast: Samples) -> None:
 
 
 @kernel
-def with_contrast(gain: Lanes, contrast: Lanes, share: float) -> Lanes:
-    """The Wiener gain for an echo that is `contrast` times as strong, or a `share` of the way there. 0 and 1 stay."""
-    return gain / (1 + (1 - gain) * share * (contrast - 1))
+def with_contrast(gain: Lanes, contrast: Lanes) -> Lanes:
+    """The Wiener gain for an echo that is `contrast` times as strong. 0 and 1 stay."""
+    return gain / (1 + (1 - gain) * (contrast - 1))

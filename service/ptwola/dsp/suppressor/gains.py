@@ -16,6 +16,7 @@ from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
 from ptwola.dsp.simd.vector import (
     LANES,
     TINY_POWER,
+    Lanes,
     aligned,
     constant,
     larger,
@@ -29,31 +30,34 @@ from ptwola.dsp.simd.vector import (
     zeros,
 )
 from ptwola.dsp.suppressor.fine_structure import with_contrast
-from ptwola.dsp.suppressor.model import GAINS, WITHOUT_ECHO
+from ptwola.dsp.suppressor.model import GAINS, ONLY_SPEECH, WITHOUT_ECHO
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
-_SUPPRESSION = {"off": (0.0, 0.0), "low": (2.0, 1.0), "moderate": (0.6, 0.2), "high": (-0.8, 0.1)}
+_SUPPRESSION = {"off": (0.0, 0.0), "low": (2.9, 1.0), "moderate": (1.5, 0.2), "high": (0.1, 0.1)}
 # Where near speech meets echo, the model's gains swing too far: they cut the faint parts of words, and leave too much
 # under the loud ones. So its log-odds are lowered there, and then shrunk by a share.
-_SPEECH_BIAS, _SPEECH_SOFTENING = 2.2, 0.4
-# A talker's turn goes on through the faint sounds that the model does not hear as speech. The bias spares those.
-_TURN_HOLD_S, _PAUSE_BIAS = 1.0, 1.5
+_SPEECH_BIAS, _SPEECH_SOFTENING = 3.5, 0.4
+_DENOISED_SPEECH_SHARE = 0.5  # of that bias, since the denoiser also takes out echo under speech
+# A file's revised gains are surer of the echo.
+_HINDSIGHT_BIAS, _HINDSIGHT_SPEECH_BIAS, _HINDSIGHT_SPEECH_SOFTENING = 0.5, 4.0, 0.5
+_TURN_HOLD_S = 1.0
 # The gain model also takes bits of echo for speech. So the voice activity detector must confirm a turn, which it does
 # by degrees between these probabilities. A file's revised gains need no confirming.
 _DOUBTFUL_VOICE, _SURE_VOICE = 0.5, 0.9
-_TURN_BIAS = 0.6  # within a confirmed turn, a recogniser suffers more from cut speech than from the echo under it
-# The echo's fine structure counts in full within a turn. Outside one, it spares a word's start but lets more echo by.
-_LEAST_CONTRAST_SHARE = 0.6
-# A file's revised gains are surer of the echo, and spare more where no speech is heard, most of all within a turn.
-_HINDSIGHT_BIAS, _HINDSIGHT_PAUSE_BIAS = 1.2, 3.0
-_HINDSIGHT_SPEECH_BIAS, _HINDSIGHT_SPEECH_SOFTENING = 3.0, 0.5
+# Outside a confirmed turn, up to this share comes off a band's gain unless the model hears speech in it, or is sure of
+# another near sound, such as a tone. The offsets are in log-odds.
+_NON_SPEECH_CUT, _SPEECH_OFFSET, _NEAR_SOUND_OFFSET = 0.6, 2.0, -3.5
+# Also outside a turn, this is added to the lowest band's log-odds and taken off the highest's. A voice detector then
+# hears fewer of the echo's remains and more of a word's start.
+_TILT = 0.5
 # A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
 # of an echo, which a voice detector would hear in a silent background.
-_STRETCH, _CLOSED_BELOW = 1.1, 0.008
+_STRETCH, _CLOSED_BELOW = 1.1, 0.015
 # While the filter does not track an echo, a half-open band outside a turn is mostly that echo. More stretch shuts it.
-_UNTRACKED_STRETCH = 0.6
-# In a silent room, this share of the mean power removed stands in for the background, to mask the echo's faint remains.
-_LEAST_BACKGROUND, _REMOVED_S = 1.6e-5, 2.0
+_UNTRACKED_STRETCH = 2.0
+# In a silent room, this share of the power removed stands in for the background, to mask the echo's faint remains. It
+# is the mean over all bands, since those remains also stand out where the echo itself is weak.
+_LEAST_BACKGROUND, _REMOVED_S = 2e-4, 2.0
 _BACKGROUND_RISE_S = 1.0
 _PLAIN_BACKGROUND = 6.0  # times its minimum
 _ECHO_HOLD_S = 0.5
@@ -76,6 +80,7 @@ class Gains(NamedTuple):
     spread: Banded  # band gains to bin gains
     noise_spread: Banded  # band powers to bin powers
     noise_table: Samples
+    tilt: Samples  # (BANDS,): in log-odds
     decision: Samples  # (DECISION_ROWS, BANDS): what the gains are chosen from
     contrast: Samples  # (1, width): the echo's fine structure at that step
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
@@ -95,8 +100,6 @@ class Gains(NamedTuple):
     bias: float
     speech_bias: float
     speech_softening: float
-    pause_bias: float
-    turn_bias: float
     noise_floor: float
     turn_hold: float
     echo_hold: float
@@ -118,12 +121,14 @@ def _tables(fft_size: int, sample_rate: int) -> tuple[Banded, Banded, Samples]:
 def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, lookahead: bool) -> Gains:
     """`noise_floor` is the denoiser's lowest gain."""
     bias, comfort = _SUPPRESSION[plan.suppression]
+    speech_bias = _HINDSIGHT_SPEECH_BIAS if lookahead else _SPEECH_BIAS
     analysis, synthesis = plan.windows
     # Frames of independent noise add up in power, where frames of one signal add up in amplitude.
     independence = plan.fft_size * plan.hop / (np.sum(analysis**2) * np.sum(synthesis**2))
     width = spectrum_width(plan.fft_size)
     return Gains(
         *_tables(plan.fft_size, plan.sample_rate),
+        tilt=aligned(np.linspace(_TILT, -_TILT, BANDS)),
         decision=zeros(DECISION_ROWS, BANDS),
         contrast=aligned(np.ones((1, width))),
         background=zeros(BANDS),
@@ -142,10 +147,8 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
         suppressing=plan.suppression != "off",
         revised=lookahead,
         bias=bias + _HINDSIGHT_BIAS * lookahead,
-        speech_bias=_HINDSIGHT_SPEECH_BIAS if lookahead else _SPEECH_BIAS,
+        speech_bias=speech_bias * (_DENOISED_SPEECH_SHARE if noise_floor < 1 else 1),
         speech_softening=_HINDSIGHT_SPEECH_SOFTENING if lookahead else _SPEECH_SOFTENING,
-        pause_bias=_HINDSIGHT_PAUSE_BIAS if lookahead else _PAUSE_BIAS,
-        turn_bias=0.0 if lookahead else _TURN_BIAS,
         noise_floor=noise_floor,
         turn_hold=1 - plan.smoothing(_TURN_HOLD_S, stride),
         echo_hold=1 - plan.smoothing(_ECHO_HOLD_S, stride),
@@ -180,11 +183,8 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     turn = gains.recent_near[0] = max(near, gains.turn_hold * gains.recent_near[0])
     # A talker's turn hides the holes in the background, and noise would only blur the words.
     comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - turn)
-    confirmed = _follow_voice(gains)
-    stretch = _UNTRACKED_STRETCH * decision[WHOLE, UNTRACKED] * echo * (1 - confirmed)
-    spared = confirmed * (gains.turn_bias + gains.pause_bias * (turn - near))
-    bias = gains.bias + echo * (spared - gains.speech_bias * near)
-    slope = 1 - gains.speech_softening * near * echo
+    least_background = _LEAST_BACKGROUND * _mean_removed(gains)
+    doubt = echo * (1 - _follow_voice(gains))
     # While no echo is heard, a band that holds only the background is left alone.
     background_gain = settled * (1 - echo) ** 2
     volume = math.exp(volume_db * _NEPERS_PER_DB) if gains.suppressing else 1.0
@@ -192,8 +192,7 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     for band in range(0, BANDS, LANES):
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
         plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
-        log_odds = slope * (load(decision, (WITHOUT_ECHO, band)) + bias)
-        gain = clamp((_STRETCH + stretch) * sigmoid(log_odds) - (_CLOSED_BELOW + stretch), 0, 1)
+        gain = _band_gain(gains, band, echo, doubt)
         gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
         store(gains.bands, (0, band), gain)
         if heard_s >= SETTLE_S:
@@ -203,15 +202,35 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
             background = level
         store(gains.background, band, background)
         closed = (1 - gain) * (1 - gain)
-        removed = follow(gains.removed, band, closed * level + TINY_POWER, gains.removed_step)
-        store(gains.bands, (1, band), comfort * closed * larger(background, _LEAST_BACKGROUND * removed))
+        follow(gains.removed, band, closed * level + TINY_POWER, gains.removed_step)
+        store(gains.bands, (1, band), comfort * closed * larger(background, least_background))
     if gains.active[0]:
         multiply_banded(gains.spread, gains.bands[0], gains.gains)
         multiply_banded(gains.noise_spread, gains.bands[1], gains.fill)
         for k in range(0, len(gains.fill) - LANES, LANES):
-            gain = with_contrast(load(gains.gains, k), load(gains.contrast, (0, k)), max(turn, _LEAST_CONTRAST_SHARE))
-            store(gains.gains, k, volume * gain)
+            store(gains.gains, k, volume * with_contrast(load(gains.gains, k), load(gains.contrast, (0, k))))
             store(gains.fill, k, sqrt(larger(load(gains.fill, k), 0)))
+
+
+@kernel
+def _band_gain(gains: Gains, band: int, echo: float, doubt: float) -> Lanes:
+    """The model's gain, corrected. `doubt` is the probability of an echo outside a confirmed turn."""
+    decision, near = gains.decision, gains.decision[WHOLE, NEAR]
+    without_echo, only_speech = load(decision, (WITHOUT_ECHO, band)), load(decision, (ONLY_SPEECH, band))
+    bias = gains.bias - gains.speech_bias * near * near * echo + doubt * load(gains.tilt, band)
+    log_odds = (1 - gains.speech_softening * near * echo) * (without_echo + bias)
+    stretch = _UNTRACKED_STRETCH * decision[WHOLE, UNTRACKED] * doubt
+    gain = clamp((_STRETCH + stretch) * sigmoid(log_odds) - (_CLOSED_BELOW + stretch), 0, 1)
+    wanted = sigmoid(larger(only_speech + _SPEECH_OFFSET, without_echo + _NEAR_SOUND_OFFSET))
+    return gain * (1 - _NON_SPEECH_CUT * doubt * (1 - wanted))
+
+
+@kernel
+def _mean_removed(gains: Gains) -> float:
+    removed = splat(0)
+    for band in range(0, BANDS, LANES):
+        removed += load(gains.removed, band)
+    return float(total(removed)) / BANDS
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ptwola.dsp.suppressor.gains import UNTRACKED, WHOLE
+from ptwola.dsp.suppressor.decision import UNTRACKED, WHOLE
 from tests.dsp import hard_calls as calls
 from tests.dsp.scenes import RATE, canceller, erle, kept_db, only, stream, switched, tones
 from tests.signals import call, echo_of, noise, talk

@@ -11,12 +11,11 @@ from ptwola.dsp.bank.bands import BANDS, SETTLE_S, band_weights, spreading
 from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import clamp, follow, power, sigmoid
+from ptwola.dsp.simd.math import follow, power
 from ptwola.dsp.simd.matrices import Banded, banded, multiply_banded
 from ptwola.dsp.simd.vector import (
     LANES,
     TINY_POWER,
-    Lanes,
     aligned,
     constant,
     larger,
@@ -29,32 +28,13 @@ from ptwola.dsp.simd.vector import (
     where_positive,
     zeros,
 )
+from ptwola.dsp.suppressor.corrections import Corrections, corrected_gain, new_corrections, update_corrections
+from ptwola.dsp.suppressor.decision import DECISION_ROWS, ECHO, HEARD_S, LEVELS, NEAR, SHARE, WHOLE
 from ptwola.dsp.suppressor.fine_structure import with_contrast
-from ptwola.dsp.suppressor.model import GAINS, ONLY_SPEECH, WITHOUT_ECHO
 
 # By level: what is added to the model's log-odds, and the comfort noise's power against the background's minimum.
 _SUPPRESSION = {"off": (0.0, 0.0), "low": (2.9, 1.0), "moderate": (1.5, 0.2), "high": (0.1, 0.1)}
-# Where near speech meets echo, the model's gains swing too far: they cut the faint parts of words, and leave too much
-# under the loud ones. So its log-odds are lowered there, and then shrunk by a share.
-_SPEECH_BIAS, _SPEECH_SOFTENING = 3.5, 0.4
-_DENOISED_SPEECH_SHARE = 0.5  # of that bias, since the denoiser also takes out echo under speech
-# A file's revised gains are surer of the echo.
-_HINDSIGHT_BIAS, _HINDSIGHT_SPEECH_BIAS, _HINDSIGHT_SPEECH_SOFTENING = 0.5, 4.0, 0.5
 _TURN_HOLD_S = 1.0
-# The gain model also takes bits of echo for speech. So the voice activity detector must confirm a turn, which it does
-# by degrees between these probabilities. A file's revised gains need no confirming.
-_DOUBTFUL_VOICE, _SURE_VOICE = 0.5, 0.9
-# Outside a confirmed turn, up to this share comes off a band's gain unless the model hears speech in it, or is sure of
-# another near sound, such as a tone. The offsets are in log-odds.
-_NON_SPEECH_CUT, _SPEECH_OFFSET, _NEAR_SOUND_OFFSET = 0.6, 2.0, -3.5
-# Also outside a turn, this is added to the lowest band's log-odds and taken off the highest's. A voice detector then
-# hears fewer of the echo's remains and more of a word's start.
-_TILT = 0.5
-# A sigmoid never quite reaches 0 or 1. Stretching it lets a clean band through untouched, and leaves no faint copy
-# of an echo, which a voice detector would hear in a silent background.
-_STRETCH, _CLOSED_BELOW = 1.1, 0.015
-# While the filter does not track an echo, a half-open band outside a turn is mostly that echo. More stretch shuts it.
-_UNTRACKED_STRETCH = 2.0
 # In a silent room, this share of the power removed stands in for the background, to mask the echo's faint remains. It
 # is the mean over all bands, since those remains also stand out where the echo itself is weak.
 _LEAST_BACKGROUND, _REMOVED_S = 2e-4, 2.0
@@ -69,18 +49,12 @@ _FIRST_PAUSE_S = 1.5  # until a pause has shown the background, speech may be ta
 _NOISE_TABLE_SIZE = 1 << 14
 _RANDOM_MULTIPLIER, _RANDOM_MODULUS = 48271, 2**31 - 1  # Park and Miller's generator
 
-# Rows of `decision`, after the log-odds: the linear output's band powers, and what holds for all bands. That is the
-# canceller's share in the output, how long the microphone has been live, the gain model's probabilities of speech and
-# of echo, the voice activity detector's, and whether there is an echo that the filter does not track.
-LEVELS, WHOLE, DECISION_ROWS = range(GAINS, GAINS + 3)
-SHARE, HEARD_S, NEAR, ECHO, VOICE, UNTRACKED = range(6)
-
 
 class Gains(NamedTuple):
     spread: Banded  # band gains to bin gains
     noise_spread: Banded  # band powers to bin powers
     noise_table: Samples
-    tilt: Samples  # (BANDS,): in log-odds
+    corrections: Corrections
     decision: Samples  # (DECISION_ROWS, BANDS): what the gains are chosen from
     contrast: Samples  # (1, width): the echo's fine structure at that step
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
@@ -93,13 +67,8 @@ class Gains(NamedTuple):
     closed_s: Reals  # (1,): for how long after its start the microphone is taken for echo
     recent_echo: Reals  # (1,): the highest probability of an echo of late
     recent_near: Reals  # (1,): the same for near speech
-    recent_voice: Reals  # (1,): the same for the detector's confirmation of it
     random: Integers  # (1,)
     suppressing: bool
-    revised: bool  # by a file's look-ahead
-    bias: float
-    speech_bias: float
-    speech_softening: float
     noise_floor: float
     turn_hold: float
     echo_hold: float
@@ -121,14 +90,14 @@ def _tables(fft_size: int, sample_rate: int) -> tuple[Banded, Banded, Samples]:
 def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, lookahead: bool) -> Gains:
     """`noise_floor` is the denoiser's lowest gain."""
     bias, comfort = _SUPPRESSION[plan.suppression]
-    speech_bias = _HINDSIGHT_SPEECH_BIAS if lookahead else _SPEECH_BIAS
+    turn_hold = 1 - plan.smoothing(_TURN_HOLD_S, stride)
     analysis, synthesis = plan.windows
     # Frames of independent noise add up in power, where frames of one signal add up in amplitude.
     independence = plan.fft_size * plan.hop / (np.sum(analysis**2) * np.sum(synthesis**2))
     width = spectrum_width(plan.fft_size)
     return Gains(
         *_tables(plan.fft_size, plan.sample_rate),
-        tilt=aligned(np.linspace(_TILT, -_TILT, BANDS)),
+        corrections=new_corrections(bias, turn_hold, denoised=noise_floor < 1, revised=lookahead),
         decision=zeros(DECISION_ROWS, BANDS),
         contrast=aligned(np.ones((1, width))),
         background=zeros(BANDS),
@@ -140,17 +109,12 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
         closed_s=np.array([CLOSED_S]),
         recent_echo=np.zeros(1),
         recent_near=np.zeros(1),
-        recent_voice=np.zeros(1),
         active=np.zeros(1, np.int64),
         # Each microphone starts elsewhere in the generator's cycle, or their noises would add up like one source.
         random=np.array([pow(_RANDOM_MULTIPLIER, channel << 24, _RANDOM_MODULUS)]),
         suppressing=plan.suppression != "off",
-        revised=lookahead,
-        bias=bias + _HINDSIGHT_BIAS * lookahead,
-        speech_bias=speech_bias * (_DENOISED_SPEECH_SHARE if noise_floor < 1 else 1),
-        speech_softening=_HINDSIGHT_SPEECH_SOFTENING if lookahead else _SPEECH_SOFTENING,
         noise_floor=noise_floor,
-        turn_hold=1 - plan.smoothing(_TURN_HOLD_S, stride),
+        turn_hold=turn_hold,
         echo_hold=1 - plan.smoothing(_ECHO_HOLD_S, stride),
         comfort=float(comfort * independence),
         independence=float(independence),
@@ -183,8 +147,8 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     turn = gains.recent_near[0] = max(near, gains.turn_hold * gains.recent_near[0])
     # A talker's turn hides the holes in the background, and noise would only blur the words.
     comfort = gains.comfort * gains.noise_floor**2 * settled * (1 - turn)
-    least_background = _LEAST_BACKGROUND * _mean_removed(gains)
-    doubt = echo * (1 - _follow_voice(gains))
+    removed = band_mean(gains.removed)
+    update_corrections(gains.corrections, decision, echo, removed, band_mean(gains.background))
     # While no echo is heard, a band that holds only the background is left alone.
     background_gain = settled * (1 - echo) ** 2
     volume = math.exp(volume_db * _NEPERS_PER_DB) if gains.suppressing else 1.0
@@ -192,7 +156,7 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     for band in range(0, BANDS, LANES):
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
         plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
-        gain = _band_gain(gains, band, echo, doubt)
+        gain = corrected_gain(gains.corrections, decision, band)
         gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
         store(gains.bands, (0, band), gain)
         if heard_s >= SETTLE_S:
@@ -203,7 +167,7 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
         store(gains.background, band, background)
         closed = (1 - gain) * (1 - gain)
         follow(gains.removed, band, closed * level + TINY_POWER, gains.removed_step)
-        store(gains.bands, (1, band), comfort * closed * larger(background, least_background))
+        store(gains.bands, (1, band), comfort * closed * larger(background, _LEAST_BACKGROUND * removed))
     if gains.active[0]:
         multiply_banded(gains.spread, gains.bands[0], gains.gains)
         multiply_banded(gains.noise_spread, gains.bands[1], gains.fill)
@@ -213,32 +177,11 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
 
 
 @kernel
-def _band_gain(gains: Gains, band: int, echo: float, doubt: float) -> Lanes:
-    """The model's gain, corrected. `doubt` is the probability of an echo outside a confirmed turn."""
-    decision, near = gains.decision, gains.decision[WHOLE, NEAR]
-    without_echo, only_speech = load(decision, (WITHOUT_ECHO, band)), load(decision, (ONLY_SPEECH, band))
-    bias = gains.bias - gains.speech_bias * near * near * echo + doubt * load(gains.tilt, band)
-    log_odds = (1 - gains.speech_softening * near * echo) * (without_echo + bias)
-    stretch = _UNTRACKED_STRETCH * decision[WHOLE, UNTRACKED] * doubt
-    gain = clamp((_STRETCH + stretch) * sigmoid(log_odds) - (_CLOSED_BELOW + stretch), 0, 1)
-    wanted = sigmoid(larger(only_speech + _SPEECH_OFFSET, without_echo + _NEAR_SOUND_OFFSET))
-    return gain * (1 - _NON_SPEECH_CUT * doubt * (1 - wanted))
-
-
-@kernel
-def _mean_removed(gains: Gains) -> float:
-    removed = splat(0)
+def band_mean(powers: Samples) -> float:
+    powers_sum = splat(0)
     for band in range(0, BANDS, LANES):
-        removed += load(gains.removed, band)
-    return float(total(removed)) / BANDS
-
-
-@kernel
-def _follow_voice(gains: Gains) -> float:
-    """How far a turn is confirmed, from 0 to 1."""
-    sure = (gains.decision[WHOLE, VOICE] - _DOUBTFUL_VOICE) / (_SURE_VOICE - _DOUBTFUL_VOICE)
-    gains.recent_voice[0] = max(min(sure, 1.0), gains.turn_hold * gains.recent_voice[0])
-    return 1.0 if gains.revised else float(gains.recent_voice[0])
+        powers_sum += load(powers, band)
+    return float(total(powers_sum)) / BANDS
 
 
 @stage

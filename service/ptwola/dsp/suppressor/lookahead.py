@@ -14,7 +14,7 @@ from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.math import clamp, sigmoid
 from ptwola.dsp.simd.matrices import mix_rows
 from ptwola.dsp.simd.vector import LANES, aligned, larger, load, splat, store, total, zeros
-from ptwola.dsp.suppressor.gains import DECISION_ROWS
+from ptwola.dsp.suppressor.decision import DECISION_ROWS
 from ptwola.dsp.suppressor.model import (
     BAND_FEATURES,
     GAINS,

@@ -13,9 +13,10 @@ from ptwola.dsp.linear.subtractor import Subtractor
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.vector import LANES, load, store
-from ptwola.dsp.suppressor import gains as rows
+from ptwola.dsp.suppressor import decision as rows
 from ptwola.dsp.suppressor.call_features import measure_call
 from ptwola.dsp.suppressor.dc_bypass import DcBypass, new_dc_bypass, put_back
+from ptwola.dsp.suppressor.echo_onset import EchoOnset, follow_onset, new_echo_onset
 from ptwola.dsp.suppressor.features import (
     SMOOTH_LINEAR,
     Features,
@@ -26,7 +27,7 @@ from ptwola.dsp.suppressor.features import (
     new_features,
 )
 from ptwola.dsp.suppressor.fine_structure import measure_contrast
-from ptwola.dsp.suppressor.gains import Gains, apply_gains, choose_gains, new_gains
+from ptwola.dsp.suppressor.gains import Gains, apply_gains, band_mean, choose_gains, new_gains
 from ptwola.dsp.suppressor.howl_guard import HowlGuard, guard, new_howl_guard
 from ptwola.dsp.suppressor.lookahead import Lookahead, exchange_contrast, exchange_frame, exchange_step, new_lookahead
 from ptwola.dsp.suppressor.model import BAND_FEATURES, ECHO_PRESENT, GAINS, NEAR_SPEECH, ONLY_SPEECH
@@ -41,6 +42,7 @@ class Suppressor(NamedTuple):
     network: Network
     vad: Vad
     detector: EchoDetector
+    onset: EchoOnset
     howl: HowlGuard
     lookahead: Lookahead
     near: NearSpeech
@@ -56,6 +58,7 @@ def new_suppressor(plan: Plan, stride: int, match: SpectralMatch, channel: int, 
         network=new_network(),
         vad=new_vad(plan),
         detector=new_detector(stride * plan.frame_s),
+        onset=new_echo_onset(stride * plan.frame_s),
         howl=new_howl_guard(match),
         lookahead=new_lookahead(plan.fft_size, stride, waiting=lookahead),
         near=new_near_speech(stride * plan.frame_s),
@@ -83,8 +86,9 @@ def listen(
     limit(features)
     infer(s.network, features.values)
     detect_voice(s.vad, s.network, features.values, delay.match.prints)
-    live = features.state[0].heard_s > 0
-    detect_echo(s.detector, controls, activity, aligned_idle_s, s.network.verdicts[ECHO_PRESENT], live)
+    heard_s, level = features.state[0].heard_s, band_mean(features.means[SMOOTH_LINEAR])
+    detect_echo(s.detector, controls, activity, aligned_idle_s, s.network.verdicts[ECHO_PRESENT], heard_s > 0)
+    follow_onset(s.onset, level, heard_s, activity.idle_s == 0, linear.state[0].muted)
     if not len(s.lookahead.frames):  # a file cannot howl
         guard(s.howl, delay.match, far, delay.wiring)
 
@@ -101,6 +105,7 @@ def update_gains(s: Suppressor, linear: Subtractor, delay: DelayStage) -> bool:
     whole[rows.SHARE], whole[rows.HEARD_S] = s.detector.state[0].share, s.features.state[0].heard_s
     whole[rows.NEAR], whole[rows.ECHO] = s.network.verdicts[NEAR_SPEECH], s.network.verdicts[ECHO_PRESENT]
     whole[rows.VOICE], whole[rows.UNTRACKED] = s.vad.probability[0], is_untracked(delay)
+    whole[rows.ECHO_ONSET] = s.onset.state[0].likely
     measure_contrast(linear.powers, s.gains.contrast)
     if len(s.lookahead.frames):
         exchange_step(s.lookahead, s.network.layers, s.features.values, decision)

@@ -69,7 +69,7 @@ def test_an_untracked_echo_costs_a_turn_and_a_file_nothing(lookahead, voice):
         ({"near": 0.05}, False),
         ({"echo": 0.9}, False),
         ({"voice": 1}, False),
-        ({"level": 100 * BACKGROUND}, False),
+        ({"level": 30 * BACKGROUND}, False),
     ],
 )
 def test_a_hint_of_speech_in_a_certain_and_loud_echo_is_shut_out_until_it_is_confirmed(change, shut):

@@ -35,7 +35,7 @@ _TILT = 0.5
 # Where a half-open band is mostly echo, more stretch shuts it. Done everywhere, that would chop knocks into syllables.
 _GATE_STRETCH = 2.0
 # One such place is a hint of speech in a certain echo, of which the filter leaves this many times the background.
-_LOUD_RESIDUAL = 300.0
+_LOUD_RESIDUAL = 100.0
 _NO_HINT, _FULL_HINT = 0.1, 0.3
 _LIKELY_ECHO, _CERTAIN_ECHO = 0.95, 1.0
 

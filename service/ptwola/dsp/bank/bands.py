@@ -4,8 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ptwola.dsp.arrays import Reals
+from ptwola.dsp.arrays import Reals, Samples
+from ptwola.dsp.simd.jit import kernel
 from ptwola.dsp.simd.matrices import Banded, banded
+from ptwola.dsp.simd.vector import LANES, load, splat, total
 
 BANDS = 32
 STEP_S = 0.01
@@ -34,3 +36,11 @@ def spreading(fft_size: int, sample_rate: int, centres_hz: Reals = BAND_CENTRES_
 def pooling(fft_size: int, sample_rate: int) -> Banded:
     """From the bins' powers to the bands'."""
     return banded(band_weights(fft_size, sample_rate))
+
+
+@kernel
+def band_mean(powers: Samples) -> float:
+    powers_sum = splat(0)
+    for band in range(0, BANDS, LANES):
+        powers_sum += load(powers, band)
+    return float(total(powers_sum)) / BANDS

@@ -15,7 +15,7 @@ from ptwola.dsp.linear import subtractor as rows
 from ptwola.dsp.linear.subtractor import Subtractor
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import clamp, follow, power
+from ptwola.dsp.simd.math import clamp, follow, power, ramp
 from ptwola.dsp.simd.vector import LANES, TINY_POWER, load, smaller, splat, store, total, zeros
 
 _MEAN_S = 0.05
@@ -48,7 +48,7 @@ def select_output(selector: OutputSelector, echo: Subtractor, mic: Samples, echo
     out = selector.spectrum
     bins = len(echo.main.taps) * LANES
     lead = math.exp(echo.state[0].advantage)
-    trust = min(max((lead - _SHADOW_FROM_ADVANTAGE) / (_SHADOW_FULL_ADVANTAGE - _SHADOW_FROM_ADVANTAGE), 0), 1)
+    trust = ramp(lead, _SHADOW_FROM_ADVANTAGE, _SHADOW_FULL_ADVANTAGE)
     mic_sum = out_sum = recent_mic = recent_out = splat(TINY_POWER)
     for k in range(0, bins, LANES):
         heard = follow(selector.means, (_MIC, k), load(echo.powers, (rows.MIC, k)) + TINY_POWER, step)

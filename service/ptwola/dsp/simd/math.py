@@ -30,6 +30,12 @@ def clamp(value: Lanes, low: float, high: float) -> Lanes:
 
 
 @kernel
+def ramp(value: float, start: float, end: float) -> float:
+    """From 0 at `start` to 1 at `end`."""
+    return min(max((value - start) / (end - start), 0.0), 1.0)
+
+
+@kernel
 def power(re: Lanes, im: Lanes) -> Lanes:
     return re * re + im * im
 

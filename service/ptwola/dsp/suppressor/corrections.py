@@ -7,7 +7,7 @@ import numpy as np
 from ptwola.dsp.arrays import Samples
 from ptwola.dsp.bank.bands import BANDS
 from ptwola.dsp.simd.jit import kernel
-from ptwola.dsp.simd.math import clamp, sigmoid
+from ptwola.dsp.simd.math import clamp, ramp, sigmoid
 from ptwola.dsp.simd.records import Records, new_record, record_type
 from ptwola.dsp.simd.vector import Lanes, aligned, larger, load
 from ptwola.dsp.suppressor.decision import ECHO, ECHO_ONSET, NEAR, UNTRACKED, VOICE, WHOLE
@@ -74,9 +74,9 @@ def update_corrections(c: Corrections, decision: Samples, echo: float, removed: 
     near = whole[NEAR]
     state.bias = c.bias - c.speech_bias * near * near * echo
     state.slope = 1 - c.speech_softening * near * echo
-    state.confirmed = max(_ramp(whole[VOICE], _DOUBTFUL_VOICE, _SURE_VOICE), c.turn_hold * state.confirmed)
+    state.confirmed = max(ramp(whole[VOICE], _DOUBTFUL_VOICE, _SURE_VOICE), c.turn_hold * state.confirmed)
     state.doubt = 0.0 if c.revised else max(echo, whole[ECHO_ONSET]) * (1 - state.confirmed)
-    misheard = _ramp(near, _NO_HINT, _FULL_HINT) * _ramp(whole[ECHO], _LIKELY_ECHO, _CERTAIN_ECHO)
+    misheard = ramp(near, _NO_HINT, _FULL_HINT) * ramp(whole[ECHO], _LIKELY_ECHO, _CERTAIN_ECHO)
     misheard *= removed > _LOUD_RESIDUAL * background
     state.gate = _GATE_STRETCH * state.doubt * max(whole[UNTRACKED], whole[ECHO_ONSET], misheard)
 
@@ -90,9 +90,3 @@ def corrected_gain(c: Corrections, decision: Samples, band: int) -> Lanes:
     wanted = sigmoid(larger(only_speech + _SPEECH_OFFSET, without_echo + _NEAR_SOUND_OFFSET))
     result: Lanes = gain * (1 - _NON_SPEECH_CUT * state.doubt * (1 - wanted))
     return result
-
-
-@kernel
-def _ramp(value: float, start: float, end: float) -> float:
-    """From 0 at `start` to 1 at `end`."""
-    return min(max((value - start) / (end - start), 0.0), 1.0)

@@ -12,7 +12,7 @@ from ptwola.dsp.delay.spectral_match import NOW, SpectralMatch
 from ptwola.dsp.linear import subtractor as rows
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
-from ptwola.dsp.simd.math import clamp, follow, log2
+from ptwola.dsp.simd.math import clamp, follow, log2, ramp
 from ptwola.dsp.simd.matrices import Banded, multiply_banded
 from ptwola.dsp.simd.records import Records, new_record, record_type
 from ptwola.dsp.simd.vector import LANES, TINY_POWER, Lanes, larger, load, smaller, splat, sqrt, store, total, zeros
@@ -167,7 +167,7 @@ def _in_room(far: FarHistory, lag: int, band: int) -> Lanes:
 
 @kernel
 def _trust(cosine: float) -> float:
-    return min(max((cosine - _TELLING_COSINES[0]) / (_TELLING_COSINES[1] - _TELLING_COSINES[0]), 0.0), 1.0)
+    return ramp(cosine, _TELLING_COSINES[0], _TELLING_COSINES[1])
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptwola.dsp.arrays import Integers, Reals, Samples
-from ptwola.dsp.bank.bands import BANDS, SETTLE_S, band_weights, spreading
+from ptwola.dsp.bank.bands import BANDS, SETTLE_S, band_mean, band_weights, spreading
 from ptwola.dsp.bank.dft import spectrum_width
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.jit import kernel, stage
@@ -174,14 +174,6 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
         for k in range(0, len(gains.fill) - LANES, LANES):
             store(gains.gains, k, volume * with_contrast(load(gains.gains, k), load(gains.contrast, (0, k))))
             store(gains.fill, k, sqrt(larger(load(gains.fill, k), 0)))
-
-
-@kernel
-def band_mean(powers: Samples) -> float:
-    powers_sum = splat(0)
-    for band in range(0, BANDS, LANES):
-        powers_sum += load(powers, band)
-    return float(total(powers_sum)) / BANDS
 
 
 @stage

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptwola.dsp.arrays import Integers, Samples
-from ptwola.dsp.bank.bands import BANDS
+from ptwola.dsp.bank.bands import BANDS, band_mean
 from ptwola.dsp.simd.jit import kernel
 from ptwola.dsp.simd.math import clamp, exp2, log2
 from ptwola.dsp.simd.vector import LANES, Lanes, load, splat, store, total, where_positive, zeros
@@ -63,7 +63,7 @@ def estimate(residual: Residual, echo: Samples, noise: Samples) -> None:
             for age in range(ages[cause], ages[cause + 1]):
                 power += load(past, (newest - age + (len(past) if age > newest else 0), band))
             store(residual.causes, (cause, band), power / (ages[cause + 1] - ages[cause]))
-    all_bands = total(load(residual.causes, (0, 0)) + load(residual.causes, (0, LANES))) / BANDS
+    all_bands = band_mean(residual.causes[0])
     for band in range(0, BANDS, LANES):
         store(residual.causes, (last, band), _ACROSS_BANDS * all_bands)
         expected = load(noise, band)

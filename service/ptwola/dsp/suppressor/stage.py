@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ptwola.dsp.arrays import Samples
-from ptwola.dsp.bank.bands import BANDS
+from ptwola.dsp.bank.bands import BANDS, band_mean
 from ptwola.dsp.bank.far_history import FarHistory
 from ptwola.dsp.delay.echo_detector import EchoDetector, detect_echo, new_detector
 from ptwola.dsp.delay.spectral_match import SpectralMatch
@@ -27,7 +27,7 @@ from ptwola.dsp.suppressor.features import (
     new_features,
 )
 from ptwola.dsp.suppressor.fine_structure import measure_contrast
-from ptwola.dsp.suppressor.gains import Gains, apply_gains, band_mean, choose_gains, new_gains
+from ptwola.dsp.suppressor.gains import Gains, apply_gains, choose_gains, new_gains
 from ptwola.dsp.suppressor.howl_guard import HowlGuard, guard, new_howl_guard
 from ptwola.dsp.suppressor.lookahead import Lookahead, exchange_contrast, exchange_frame, exchange_step, new_lookahead
 from ptwola.dsp.suppressor.model import BAND_FEATURES, ECHO_PRESENT, GAINS, NEAR_SPEECH, ONLY_SPEECH

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ptwola.dsp.bank.far_history import LONGEST_LAG_S
 from ptwola.dsp.delay.controller import is_sure, is_unstable
 from ptwola.dsp.simd.jit import kernel, shared_kernel, stage
+from ptwola.dsp.simd.math import ramp
 from ptwola.dsp.simd.records import Record, Records, new_record, record_type
 
 # An echo is absent once the far end has played this long with no sign of it, and its start has passed every lag.
@@ -19,16 +20,18 @@ _SURE_PROBABILITY_IF_ABSENT = 0.98
 # A syllable that seems to be echo has the suppressor switched in for a moment. It takes more to keep it there.
 _ALERT_S, _SURE_EVIDENCE_S, _EVIDENCE_MEMORY_S = 0.5, 0.2, 1.0
 _FADE_S = 0.03
+_EXPECTED_UNHEARD_S, _EXPECTED_QUIET_S = 1.0, 0.5
 # Short prompts take long to use up the patience, and each answer's start could be their echo. So once one prompt has
 # passed every lag, the microphone passes unless an echo is likely. Hints of one soon end that, for the whole call.
 _PROMPT_S = 0.3
 _HINT_PROBABILITY, _MOST_HINTS_S = 0.2, 0.2
 
-# `share` is that of the canceller in the output. `unheard_s` counts only while the far end plays.
+# `share` is that of the canceller in the output. `expected` is 1 while an echo that was found goes on, and fades slowly
+# to 0 before the share does. `unheard_s` counts only while the far end plays.
 # `waited_s` is the time since that count began, and `prompt_age_s` the time since it reached a prompt's length.
 # `ruled_out` is for a file that was searched whole. Only a filter that finds the echo after all overrules it.
 _STATE = record_type(
-    numbers="share far_peak unheard_s waited_s prompt_age_s hints_s quiet_s evidence_s alert_s",
+    numbers="share expected far_peak unheard_s waited_s prompt_age_s hints_s quiet_s evidence_s alert_s",
     flags="absent ruled_out",
 )
 
@@ -83,6 +86,9 @@ def detect_echo(
     # In at once, since echo may be coming; out gently.
     possible = (state.alert_s > 0 or not (state.absent or unlikely)) and state.quiet_s < _RING_OUT_S
     state.share = 1.0 if possible else max(state.share - step_s / _FADE_S, 0.0)
+    unheard = ramp(state.unheard_s, _EXPECTED_UNHEARD_S, _PATIENCE_S)
+    gone = max(unheard, ramp(state.quiet_s, _EXPECTED_QUIET_S, _RING_OUT_S))
+    state.expected = controls.located * state.share * (1 - gone)
 
 
 @kernel

@@ -28,6 +28,7 @@ from ptwola.dsp.simd.vector import (
     where_positive,
     zeros,
 )
+from ptwola.dsp.suppressor.background_cut import BackgroundCut, highest_gain, new_background_cut
 from ptwola.dsp.suppressor.corrections import Corrections, corrected_gain, new_corrections, update_corrections
 from ptwola.dsp.suppressor.decision import DECISION_ROWS, ECHO, HEARD_S, LEVELS, NEAR, SHARE, WHOLE
 from ptwola.dsp.suppressor.fine_structure import with_contrast
@@ -55,6 +56,7 @@ class Gains(NamedTuple):
     noise_spread: Banded  # band powers to bin powers
     noise_table: Samples
     corrections: Corrections
+    cut: BackgroundCut
     decision: Samples  # (DECISION_ROWS, BANDS): what the gains are chosen from
     contrast: Samples  # (1, width): the echo's fine structure at that step
     background: Samples  # (BANDS,): the room's noise, measured where no echo is being removed
@@ -98,6 +100,7 @@ def new_gains(plan: Plan, stride: int, channel: int, noise_floor: float, *, look
     return Gains(
         *_tables(plan.fft_size, plan.sample_rate),
         corrections=new_corrections(bias, turn_hold, denoised=noise_floor < 1, revised=lookahead),
+        cut=new_background_cut(comfort, stride * plan.frame_s),
         decision=zeros(DECISION_ROWS, BANDS),
         contrast=aligned(np.ones((1, width))),
         background=zeros(BANDS),
@@ -153,12 +156,14 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     background_gain = settled * (1 - echo) ** 2
     volume = math.exp(volume_db * _NEPERS_PER_DB) if gains.suppressing else 1.0
     gains.active[0] = _ALWAYS if gains.noise_floor < 1 or volume < 1 else int(share > 0)
+    cutting = gains.suppressing and gains.noise_floor == 1  # a denoiser does that better
     for band in range(0, BANDS, LANES):
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
         plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
         gain = corrected_gain(gains.corrections, decision, band)
         gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
-        store(gains.bands, (0, band), gain)
+        highest = highest_gain(gains.cut, decision, band, background, settled == 1) if cutting else splat(1)
+        store(gains.bands, (0, band), smaller(gain, highest))
         if heard_s >= SETTLE_S:
             risen = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)
             background = smaller(risen, level)

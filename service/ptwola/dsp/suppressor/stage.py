@@ -105,7 +105,7 @@ def update_gains(s: Suppressor, linear: Subtractor, delay: DelayStage) -> bool:
     whole[rows.SHARE], whole[rows.HEARD_S] = s.detector.state[0].share, s.features.state[0].heard_s
     whole[rows.NEAR], whole[rows.ECHO] = s.network.verdicts[NEAR_SPEECH], s.network.verdicts[ECHO_PRESENT]
     whole[rows.VOICE], whole[rows.UNTRACKED] = s.vad.probability[0], is_untracked(delay)
-    whole[rows.ECHO_ONSET] = s.onset.state[0].likely
+    whole[rows.ECHO_ONSET], whole[rows.ECHO_EXPECTED] = s.onset.state[0].likely, s.detector.state[0].expected
     measure_contrast(linear.powers, s.gains.contrast)
     if len(s.lookahead.frames):
         exchange_step(s.lookahead, s.network.layers, s.features.values, decision)

@@ -20,18 +20,19 @@ _SURE_PROBABILITY_IF_ABSENT = 0.98
 # A syllable that seems to be echo has the suppressor switched in for a moment. It takes more to keep it there.
 _ALERT_S, _SURE_EVIDENCE_S, _EVIDENCE_MEMORY_S = 0.5, 0.2, 1.0
 _FADE_S = 0.03
-_EXPECTED_UNHEARD_S, _EXPECTED_QUIET_S = 1.0, 0.5
+# An echo is expected less and less between these times: of playback with no hint of it, and of a silent far end.
+_UNHINTED_S, _QUIET_S = (0.4, 1.0), (0.5, _RING_OUT_S)
 # Short prompts take long to use up the patience, and each answer's start could be their echo. So once one prompt has
 # passed every lag, the microphone passes unless an echo is likely. Hints of one soon end that, for the whole call.
 _PROMPT_S = 0.3
 _HINT_PROBABILITY, _MOST_HINTS_S = 0.2, 0.2
 
 # `share` is that of the canceller in the output. `expected` is 1 while an echo that was found goes on, and fades slowly
-# to 0 before the share does. `unheard_s` counts only while the far end plays.
+# to 0 before the share does. `unheard_s` and `unhinted_s` count only while the far end plays.
 # `waited_s` is the time since that count began, and `prompt_age_s` the time since it reached a prompt's length.
 # `ruled_out` is for a file that was searched whole. Only a filter that finds the echo after all overrules it.
 _STATE = record_type(
-    numbers="share expected far_peak unheard_s waited_s prompt_age_s hints_s quiet_s evidence_s alert_s",
+    numbers="share expected far_peak unheard_s unhinted_s waited_s prompt_age_s hints_s quiet_s evidence_s alert_s",
     flags="absent ruled_out",
 )
 
@@ -86,8 +87,8 @@ def detect_echo(
     # In at once, since echo may be coming; out gently.
     possible = (state.alert_s > 0 or not (state.absent or unlikely)) and state.quiet_s < _RING_OUT_S
     state.share = 1.0 if possible else max(state.share - step_s / _FADE_S, 0.0)
-    unheard = ramp(state.unheard_s, _EXPECTED_UNHEARD_S, _PATIENCE_S)
-    gone = max(unheard, ramp(state.quiet_s, _EXPECTED_QUIET_S, _RING_OUT_S))
+    state.unhinted_s = 0.0 if probability > _HINT_PROBABILITY else state.unhinted_s + step_s * (aligned_idle_s == 0)
+    gone = max(ramp(state.unhinted_s, *_UNHINTED_S), ramp(state.quiet_s, *_QUIET_S))
     state.expected = controls.located * state.share * (1 - gone)
 
 

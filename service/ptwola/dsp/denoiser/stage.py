@@ -20,7 +20,7 @@ from ptwola.dsp.simd.vector import LANES, aligned, larger, load, store, zeros
 # By level: what is added to the log-odds, and the lowest gain in dB.
 _LEVELS = {"off": (0.0, 0.0), "low": (1.0, -12.0), "moderate": (0.0, -50.0), "high": (-1.0, -60.0)}
 # The noise model hears more detail, but only the gain model knows the far end.
-_NOISE_MODEL_SHARE = 0.8
+_NOISE_MODEL_SHARE = 0.7
 # Added to the log-odds between these frequencies: most noise is low, and consonants are faint and high.
 _TILT_HZ, _TILT = (400, 1500), (-1.4, 1.8)
 _RELEASE_S = 0.04  # a gain that falls faster chops the ends off syllables, and makes a voice rough

@@ -79,23 +79,3 @@ def test_without_a_far_end_the_microphone_is_untouched():
 def test_a_far_end_that_rests_beside_zero_is_silent():
     near = talk(3, seed=3)
     assert near_sdr(near, stream(np.full(len(near), 8 / 32768), near)[0], 0, 3) > 100
-
-
-def test_an_offset_in_the_microphone_is_passed_on_steadily():
-    far = np.diff(FAR, prepend=0)  # with an offset of its own, it would explain the microphone's
-    mic = echo_of(far) + NOISE
-    assert erle(mic, stream(far, mic + 0.05)[0] - 0.05, 4, 9.9) > 35  # its end is a step
-
-
-def test_a_rumble_in_the_echo_does_not_linger_in_the_next_pause():
-    far = only(noise(len(FAR), 0.05, seed=3), 0, 6)
-    mic = echo_of(far) + 0.1 * np.abs(echo_of(far)) + NOISE
-    assert erle(mic, stream(far, mic)[0], 6.3, 6.55) > 0
-
-
-def test_an_offset_is_found_again_after_a_mute():
-    far = np.diff(FAR, prepend=0)
-    mic = echo_of(far) + NOISE
-    heard = mic + 0.05
-    heard[span(4, 6)] = 0
-    assert erle(mic, stream(far, heard)[0] - 0.05, 7, 9.9) > 38

@@ -6,20 +6,20 @@ import numpy as np
 
 from ptwola.dsp.arrays import Integers, Samples
 from ptwola.dsp.bank.analysis import Analysis, analyse, new_analysis
+from ptwola.dsp.bank.dc_bypass import DcBypass, new_dc_bypass, put_back, take_out
 from ptwola.dsp.bank.far_history import FarHistory, remember_far
 from ptwola.dsp.bank.far_terms import FarTerms, advance, is_playing, new_far_terms
 from ptwola.dsp.bank.synthesis import Synthesis, new_synthesis, synthesise
 from ptwola.dsp.delay.controller import control_delay, next_delay
 from ptwola.dsp.delay.stage import DelayStage, find_echo, new_delay_stage
 from ptwola.dsp.linear.output_selector import OutputSelector, new_selector, select_output
-from ptwola.dsp.linear.subtractor import LINEAR, Subtractor, new_subtractor, subtract
+from ptwola.dsp.linear.subtractor import Subtractor, new_subtractor, subtract
 from ptwola.dsp.metrics.meters import Meters, add_frame, new_meters, take_means
 from ptwola.dsp.metrics.monitor import Monitor, new_monitor, take_readings
 from ptwola.dsp.metrics.readings import TICK_S
 from ptwola.dsp.plan import Plan
 from ptwola.dsp.simd.handle import nth
 from ptwola.dsp.simd.jit import entry_point, kernel, stage
-from ptwola.dsp.suppressor.dc_bypass import take_out
 from ptwola.dsp.suppressor.gains import hears_echo, output_share
 from ptwola.dsp.suppressor.near_speech import is_sounding
 from ptwola.dsp.suppressor.stage import Suppressor, listen, new_suppressor, suppress, update_gains
@@ -34,6 +34,7 @@ class Microphone(NamedTuple):
 
     terms: FarTerms  # the far end at this microphone's delay
     analysis: Analysis
+    dc: DcBypass
     subtractor: Subtractor
     selector: OutputSelector
     delay: DelayStage
@@ -52,6 +53,7 @@ def new_microphone(plan: Plan, far: FarHistory, channel: int, *, lookahead: bool
     return Microphone(
         terms=new_far_terms(plan, far.transform),
         analysis=new_analysis(plan, far.transform),
+        dc=new_dc_bypass(plan),
         subtractor=subtractor,
         selector=new_selector(plan),
         delay=delay,
@@ -107,14 +109,14 @@ def _process_frame(
 
     playing, adapting = _subtract_echo(mic, played, heard, end, not frozen)
     select_output(mic.selector, linear, mic.analysis.spectrum, mic.delay.controller.controls[0].located, frozen)
-    dc_level = take_out(suppressor.dc, spectrum, linear.powers[LINEAR])
     if step and not frozen:
         find_echo(mic.delay, far, spectrum)
         listen(suppressor, linear, spectrum, mic.delay, far, mic.terms.activity.state[0].idle_s, adapting)
     attention = step and update_gains(suppressor, linear, mic.delay)
-    suppress(suppressor, spectrum, dc_level, step, frozen)
+    offset = suppress(suppressor, spectrum, mic.dc.state[0].taken, step, frozen)
+    put_back(mic.dc, spectrum, offset)
     power_in, power_out = synthesise(
-        mic.synthesis, spectrum, heard[due:], output_share(suppressor.gains), not frozen, out
+        mic.synthesis, spectrum, heard[due:], offset, output_share(suppressor.gains), not frozen, out
     )
     add_frame(mic.meters, linear, mic.analysis.spectrum, power_in, power_out, playing)
     if mic.frames[0] % mic.tick_frames == 0:
@@ -130,6 +132,7 @@ def _subtract_echo(mic: Microphone, played: Samples, heard: Samples, end: int, m
     """Returns whether the far end's echo could be heard, and whether the filters were to adapt."""
     advance(mic.terms, played, end, next_delay(mic.delay.controller, mic.analysis.hop))
     playing, live = is_playing(mic.terms), analyse(mic.analysis, heard, end)
+    take_out(mic.dc, mic.analysis.spectrum, live)
     # Digital silence is a muted microphone, and what the microphone had first is no echo.
     adapting = may_adapt and playing and live and not mic.delay.wiring.state[0].mic_leads
     subtract(mic.subtractor, mic.terms, mic.analysis.spectrum, adapting)

@@ -30,18 +30,19 @@ def new_synthesis(plan: Plan, transform: Transform) -> Synthesis:
 
 @stage
 def synthesise(
-    bank: Synthesis, spectrum: Samples, mic: Samples, wanted_share: float, checked: bool, out: Samples
+    bank: Synthesis, spectrum: Samples, mic: Samples, offset: float, wanted_share: float, checked: bool, out: Samples
 ) -> tuple[float, float]:
     """Add a frame and write the hop it completes, where `mic` starts. Returns that hop's variance in and out.
 
-    The hop is `wanted_share` of the frames, and the rest is the microphone as it came.
+    The hop is `wanted_share` of the frames, and the rest is the microphone as it came. `offset` is the frame's DC.
     """
     transform = bank.transform
     inverse(transform, spectrum)
     for n in range(0, transform.size, LANES):
         store(bank.overlap, n, load(bank.overlap, n + bank.hop) + load(transform.frame, n) * load(bank.window, n))
     heard, left = _moments(bank, mic), _moments(bank, bank.overlap)
-    share = np.float32(wanted_share * (min(_HOP_EXCESS * heard[0] / (left[0] + TINY_POWER), 1) ** 2 if checked else 1))
+    most = _HOP_EXCESS * (heard[0] + offset * offset) if heard[0] else 0.0  # a low sound can cancel an offset for a hop
+    share = np.float32(wanted_share * (min(most / (left[0] + TINY_POWER), 1) ** 2 if checked else 1))
     for n in range(bank.hop):
         out[n] = share * bank.overlap[n] + (np.float32(1) - share) * mic[n]
     return heard[1], float(share * left[1] + (1 - share) * heard[1])

@@ -15,7 +15,6 @@ from ptwola.dsp.simd.jit import kernel, stage
 from ptwola.dsp.simd.vector import LANES, load, store
 from ptwola.dsp.suppressor import decision as rows
 from ptwola.dsp.suppressor.call_features import measure_call
-from ptwola.dsp.suppressor.dc_bypass import DcBypass, new_dc_bypass, put_back
 from ptwola.dsp.suppressor.echo_onset import EchoOnset, follow_onset, new_echo_onset
 from ptwola.dsp.suppressor.features import (
     SMOOTH_LINEAR,
@@ -37,7 +36,6 @@ from ptwola.dsp.suppressor.vad import Vad, detect_voice, new_vad
 
 
 class Suppressor(NamedTuple):
-    dc: DcBypass
     features: Features
     network: Network
     vad: Vad
@@ -53,7 +51,6 @@ class Suppressor(NamedTuple):
 def new_suppressor(plan: Plan, stride: int, match: SpectralMatch, channel: int, *, lookahead: bool) -> Suppressor:
     denoiser = new_denoiser(plan, stride)
     return Suppressor(
-        dc=new_dc_bypass(plan),
         features=new_features(plan, stride),
         network=new_network(),
         vad=new_vad(plan),
@@ -115,8 +112,11 @@ def update_gains(s: Suppressor, linear: Subtractor, delay: DelayStage) -> bool:
 
 
 @kernel
-def suppress(s: Suppressor, spectrum: Samples, dc_level: float, step: bool, frozen: bool) -> None:
-    """Apply the gains to a frame whose `dc_level` was taken out. In a file, an earlier frame takes its place."""
+def suppress(s: Suppressor, spectrum: Samples, dc_level: float, step: bool, frozen: bool) -> float:
+    """Apply the gains to a frame whose `dc_level` was taken out, and return the level to put back.
+
+    In a file, an earlier frame takes its place.
+    """
     if len(s.lookahead.frames):
         dc_level = exchange_frame(s.lookahead, spectrum, dc_level)
     if s.denoiser.floor < 1:
@@ -125,4 +125,4 @@ def suppress(s: Suppressor, spectrum: Samples, dc_level: float, step: bool, froz
         if step:
             lower_gains(s.denoiser, s.gains.decision[ONLY_SPEECH], s.gains.gains)
     apply_gains(s.gains, spectrum)
-    put_back(s.dc, spectrum, s.denoiser.floor * dc_level)  # to a denoiser, an offset is noise
+    return s.denoiser.floor * dc_level  # to a denoiser, an offset is noise

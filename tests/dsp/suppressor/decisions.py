@@ -26,7 +26,7 @@ class Call:
         self.hear(2, level=BACKGROUND)
 
     def hear(
-        self, seconds, log_odds=-10, only_speech=20, near=0, level=1, voice=0, untracked=False, echo=1, onset=False
+        self, seconds, log_odds=-10, only_speech=20, near=0, level=1, voice=0, untracked=0, new=0, echo=1, onset=0
     ):
         """Returns the last gain."""
         decision, state = self.gains.decision, handle(self.gains)
@@ -34,6 +34,6 @@ class Call:
             self.heard_s = self.heard_s + STEP_S if np.any(level) else 0
             decision[WITHOUT_ECHO], decision[ONLY_SPEECH], decision[d.LEVELS] = log_odds, only_speech, level
             decision[d.WHOLE, [d.SHARE, d.HEARD_S, d.NEAR, d.ECHO]] = 1, self.heard_s, near, echo
-            decision[d.WHOLE, [d.VOICE, d.UNTRACKED, d.ECHO_ONSET]] = voice, untracked, onset
+            decision[d.WHOLE, [d.VOICE, d.UNTRACKED, d.NEW_ECHO, d.ECHO_ONSET]] = voice, untracked, new, onset
             choose(state)
         return self.gains.bands[0].mean()

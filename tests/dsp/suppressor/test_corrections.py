@@ -50,10 +50,11 @@ def test_the_bass_is_more_open_than_the_treble_outside_a_turn(voice, ends):
     np.testing.assert_allclose(call.gains.bands[0, [0, -1]], ends, atol=0.01)
 
 
-def test_an_untracked_echo_shuts_the_half_open_bands_but_not_the_open_ones():
+@pytest.mark.parametrize("echo", [{"untracked": 1}, {"new": 1}])
+def test_an_untracked_or_new_echo_shuts_the_half_open_bands_but_not_the_open_ones(echo):
     assert Call().hear(0.1, log_odds=-1.5) > 0.5
-    assert Call().hear(0.1, log_odds=-1.5, untracked=True) == 0
-    assert Call().hear(0.1, log_odds=3, untracked=True) == pytest.approx(1, abs=1e-4)
+    assert Call().hear(0.1, log_odds=-1.5, **echo) == 0
+    assert Call().hear(0.1, log_odds=3, **echo) == pytest.approx(1, abs=1e-4)
 
 
 @pytest.mark.parametrize(("lookahead", "voice"), [(False, 1), (True, 0)])

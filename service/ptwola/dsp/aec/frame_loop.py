@@ -112,7 +112,7 @@ def _process_frame(
     if step and not frozen:
         find_echo(mic.delay, far, spectrum)
         listen(suppressor, linear, spectrum, mic.delay, far, mic.terms.activity.state[0].idle_s, adapting)
-    attention = step and update_gains(suppressor, linear, mic.delay)
+    attention = step and update_gains(suppressor, linear, mic.delay, far)
     offset = suppress(suppressor, spectrum, mic.dc.state[0].taken, step, frozen)
     put_back(mic.dc, spectrum, offset)
     power_in, power_out = synthesise(

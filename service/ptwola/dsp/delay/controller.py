@@ -95,6 +95,13 @@ def is_sure(controls: Record) -> bool:
 
 
 @kernel
+def is_on_filter(controller: DelayController, lag: float) -> bool:
+    """Whether a match at this `lag`, in samples, is of the echo that the filter is on."""
+    distance_s = (lag - controller.controls[0].delay) / controller.sample_rate
+    return bool(_FILTER_SPAN_S[0] <= distance_s <= _FILTER_SPAN_S[1])
+
+
+@kernel
 def next_delay(controller: DelayController, samples: int) -> float:
     """The delay once it has drifted for that many samples more."""
     controls = controller.controls[0]
@@ -156,8 +163,7 @@ def _has_candidate(controller: DelayController, match: SpectralMatch, far: FarHi
     if far.activity.state[0].idle_s * rate > controls.longest or not (quick or lasting):
         return False
     lag = far.origin[0] + (state.quick_lag if quick else state.slow_lag) * far.step_samples
-    on_filter = _FILTER_SPAN_S[0] * rate <= lag - controls.delay <= _FILTER_SPAN_S[1] * rate
-    if on_filter and (controls.located or not controller.free):
+    if is_on_filter(controller, lag) and (controls.located or not controller.free):
         controls.unheard_s *= not quick
         controls.matched_s += controller.tick_s * (1 if quick else _SLOW_EVIDENCE)
         return False

@@ -10,7 +10,7 @@ from ptwola.dsp.simd.jit import kernel
 from ptwola.dsp.simd.math import clamp, ramp, sigmoid
 from ptwola.dsp.simd.records import Records, new_record, record_type
 from ptwola.dsp.simd.vector import Lanes, aligned, larger, load
-from ptwola.dsp.suppressor.decision import ECHO, ECHO_ONSET, NEAR, UNTRACKED, VOICE, WHOLE
+from ptwola.dsp.suppressor.decision import ECHO, ECHO_ONSET, NEAR, NEW_ECHO, UNTRACKED, VOICE, WHOLE
 from ptwola.dsp.suppressor.model import ONLY_SPEECH, WITHOUT_ECHO
 
 # Where near speech meets echo, the model's gains swing too far: they cut the faint parts of words, and leave too much
@@ -78,7 +78,7 @@ def update_corrections(c: Corrections, decision: Samples, echo: float, removed: 
     state.doubt = 0.0 if c.revised else max(echo, whole[ECHO_ONSET]) * (1 - state.confirmed)
     misheard = ramp(near, _NO_HINT, _FULL_HINT) * ramp(whole[ECHO], _LIKELY_ECHO, _CERTAIN_ECHO)
     misheard *= removed > _LOUD_RESIDUAL * background
-    state.gate = _GATE_STRETCH * state.doubt * max(whole[UNTRACKED], whole[ECHO_ONSET], misheard)
+    state.gate = _GATE_STRETCH * state.doubt * max(whole[UNTRACKED], whole[NEW_ECHO], whole[ECHO_ONSET], misheard)
 
 
 @kernel

@@ -7,7 +7,7 @@ from ptwola.dsp.bank.bands import BANDS, band_mean
 from ptwola.dsp.bank.far_history import FarHistory
 from ptwola.dsp.delay.echo_detector import EchoDetector, detect_echo, new_detector
 from ptwola.dsp.delay.spectral_match import SpectralMatch
-from ptwola.dsp.delay.stage import DelayStage, is_untracked
+from ptwola.dsp.delay.stage import DelayStage, is_untracked, new_echo
 from ptwola.dsp.denoiser.stage import Denoiser, listen_for_noise, lower_gains, new_denoiser
 from ptwola.dsp.linear.subtractor import Subtractor
 from ptwola.dsp.plan import Plan
@@ -33,6 +33,9 @@ from ptwola.dsp.suppressor.model import BAND_FEATURES, ECHO_PRESENT, GAINS, NEAR
 from ptwola.dsp.suppressor.near_speech import NearSpeech, follow_speech, new_near_speech
 from ptwola.dsp.suppressor.network import Network, infer, new_network
 from ptwola.dsp.suppressor.vad import Vad, detect_voice, new_vad
+
+# The detector takes the first syllables of an echo at a new lag for a talker. This share comes off its probability.
+_NEW_ECHO_DOUBT = 0.6
 
 
 class Suppressor(NamedTuple):
@@ -91,7 +94,7 @@ def listen(
 
 
 @stage
-def update_gains(s: Suppressor, linear: Subtractor, delay: DelayStage) -> bool:
+def update_gains(s: Suppressor, linear: Subtractor, delay: DelayStage, far: FarHistory) -> bool:
     """Set the gains from the model's last step. Returns whether the near talker has started or stopped."""
     decision = s.gains.decision
     for n in range(0, GAINS * BANDS, LANES):
@@ -101,7 +104,8 @@ def update_gains(s: Suppressor, linear: Subtractor, delay: DelayStage) -> bool:
     whole = decision[rows.WHOLE]
     whole[rows.SHARE], whole[rows.HEARD_S] = s.detector.state[0].share, s.features.state[0].heard_s
     whole[rows.NEAR], whole[rows.ECHO] = s.network.verdicts[NEAR_SPEECH], s.network.verdicts[ECHO_PRESENT]
-    whole[rows.VOICE], whole[rows.UNTRACKED] = s.vad.probability[0], is_untracked(delay)
+    whole[rows.UNTRACKED], whole[rows.NEW_ECHO] = is_untracked(delay), new_echo(delay, far)
+    whole[rows.VOICE] = s.vad.probability[0] * (1 - _NEW_ECHO_DOUBT * whole[rows.NEW_ECHO])
     whole[rows.ECHO_ONSET], whole[rows.ECHO_EXPECTED] = s.onset.state[0].likely, s.detector.state[0].expected
     measure_contrast(linear.powers, s.gains.contrast)
     if len(s.lookahead.frames):

@@ -20,17 +20,23 @@ def treble(far, mic, **options):
     return [filtered(signal, 4500, "highpass") for signal in (mic, stream(far, mic, **options)[0])]
 
 
-@pytest.mark.parametrize(("level", "cut_db"), [("off", 0), ("low", 4), ("moderate", 9), ("high", 11)])
-def test_the_background_stays_low_under_a_near_talker(level, cut_db):
-    mic, out = treble(FAR, echo_of(FAR) + NEAR + NOISE, suppression=level)
-    assert erle(mic, out, 5, 11.5) == pytest.approx(cut_db, abs=1)
+@pytest.mark.parametrize(("level", "cut_db"), [("off", 0), ("low", 4), ("moderate", 8), ("high", 10)])
+def test_the_background_is_low_in_bands_that_the_echo_does_not_reach(level, cut_db):
+    mic, out = treble(FAR, echo_of(FAR) + NOISE, suppression=level)
+    assert erle(mic, out, 2, 11.5) == pytest.approx(cut_db, abs=1)
+
+
+def test_it_is_still_low_at_a_turns_first_word_and_returns_within_the_turn():
+    mic, out = treble(FAR, echo_of(FAR) + NEAR + NOISE)
+    assert erle(mic, out, 4, 4.2) > 5
+    assert erle(mic, out, 5.5, 11.5) < 3
 
 
 def test_the_background_returns_by_degrees_once_the_far_end_stops():
     far = only(FAR, 0, 7)
-    mic, out = treble(far, echo_of(far) + NEAR + NOISE)
+    mic, out = treble(far, echo_of(far) + NOISE)
     cuts_db = [erle(mic, out, start, start + 0.1) for start in np.arange(7, 9, 0.1)]
-    assert cuts_db[0] > 8
+    assert cuts_db[0] > 7
     assert np.diff(cuts_db).min() > -4
     assert cuts_db[-1] == pytest.approx(0, abs=0.01)
 

@@ -28,7 +28,7 @@ from ptwola.dsp.simd.vector import (
     where_positive,
     zeros,
 )
-from ptwola.dsp.suppressor.background_cut import BackgroundCut, highest_gain, new_background_cut
+from ptwola.dsp.suppressor.background_cut import BackgroundCut, band_cut, cut_depth, new_background_cut
 from ptwola.dsp.suppressor.corrections import Corrections, corrected_gain, new_corrections, update_corrections
 from ptwola.dsp.suppressor.decision import DECISION_ROWS, ECHO, HEARD_S, LEVELS, NEAR, SHARE, WHOLE
 from ptwola.dsp.suppressor.fine_structure import with_contrast
@@ -156,13 +156,14 @@ def choose_gains(gains: Gains, volume_db: float) -> None:
     background_gain = settled * (1 - echo) ** 2
     volume = math.exp(volume_db * _NEPERS_PER_DB) if gains.suppressing else 1.0
     gains.active[0] = _ALWAYS if gains.noise_floor < 1 or volume < 1 else int(share > 0)
-    cutting = gains.suppressing and gains.noise_floor == 1  # a denoiser does that better
+    depth = cut_depth(gains.cut, decision, gains.corrections.state[0].confirmed)
+    depth *= gains.suppressing and gains.noise_floor == 1  # a denoiser does that better
     for band in range(0, BANDS, LANES):
         level, background = load(decision, (LEVELS, band)), load(gains.background, band)
         plain = smaller(_PLAIN_BACKGROUND * background / (level + TINY_POWER), 1)
         gain = corrected_gain(gains.corrections, decision, band)
         gain = 1 - share * (1 - opened * larger(gain, background_gain * plain * plain))
-        highest = highest_gain(gains.cut, decision, band, background, settled == 1) if cutting else splat(1)
+        highest = 1 - depth * band_cut(gains.cut, decision, band, background, settled == 1)
         store(gains.bands, (0, band), smaller(gain, highest))
         if heard_s >= SETTLE_S:
             risen = where_positive(gain - _OPEN_GAIN, background * gains.background_rise, background)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tests.dsp.scenes import RATE, canceller, kept_db, only, span, stream
+from tests.dsp.scenes import RATE, canceller, kept_db, only, span, stream, tones
 from tests.signals import echo_of, noise, room, talk
 
 BLOCK, NETWORK = RATE // 10, 2400
@@ -44,3 +44,10 @@ def test_a_talker_who_repeats_a_phrase_is_not_taken_for_a_loop():
     far = echo_of(returned, delay_ms=300, gain=0.1, seed=2, t60_s=0.4)
     near = returned + only(np.tile(talk(1, seed=4), 14), 9, 14) + noise(14 * RATE)
     assert kept_db(near, stream(far, near)[0], 12, 14) > -0.5
+
+
+def test_a_howl_that_keeps_growing_is_turned_down_by_18_db():
+    voice = only(talk(12, seed=12), 0.5, 4)
+    far = echo_of(voice, delay_ms=300, gain=0.1, seed=2, t60_s=0.4)
+    howl = only(tones(12, 1000), 5, 12) * np.geomspace(0.01, 4, len(voice))
+    assert kept_db(howl, stream(far, voice + howl + noise(len(far)))[0], 11, 12) == pytest.approx(-18, abs=0.5)

@@ -32,6 +32,7 @@ _SURE_S, _MOST_EVIDENCE_S = 0.04, 0.05  # of a perfect match
 _NARROW, _GROWING, _STEADY = 0.45, 2.0, 0.8
 _LONGEST_VOWEL_S = 0.4
 _FALL_DB_PER_S, _RISE_DB_PER_S, _LOWEST_DB = 20.0, 0.1, -12.0
+_LOWEST_IN_HOWL_DB = -18.0  # a room's strongest resonance can outgrow the usual limit
 # Rows of `scores`: the microphone against its own past, the mean of that, and the far end's mean against that past.
 _NOW, _MEAN, _RETURN = range(3)
 
@@ -53,7 +54,7 @@ def guard(howl: HowlGuard, match: SpectralMatch, far: FarHistory, wiring: Wiring
     state, prints, looping = howl.state[0], match.prints, False
     if not far.activity.state[0].idle_s:
         _follow_return(howl, wiring)
-    if state.returned_s > _RETURNED_S:
+    if is_returned(howl):
         match_ages(prints, prints, howl.scores[_NOW])
         bands, usual = prints.band_rows[prints.newest[0]], match.state[0].usual_power
         level = audible_power(far, bands)
@@ -62,7 +63,14 @@ def guard(howl: HowlGuard, match: SpectralMatch, far: FarHistory, wiring: Wiring
         state.howling_s = state.howling_s + howl.step_s if howling else 0.0
         looping = _repeats(howl) or state.howling_s > _LONGEST_VOWEL_S
     change_db = howl.step_s * (-_FALL_DB_PER_S if looping else _RISE_DB_PER_S)
-    state.gain_db = min(max(state.gain_db + change_db, _LOWEST_DB), 0.0)
+    lowest_db = _LOWEST_IN_HOWL_DB if state.howling_s > _LONGEST_VOWEL_S else min(_LOWEST_DB, state.gain_db)
+    state.gain_db = min(max(state.gain_db + change_db, lowest_db), 0.0)
+
+
+@kernel
+def is_returned(howl: HowlGuard) -> bool:
+    """Whether the far end holds the near talker."""
+    return bool(howl.state[0].returned_s > _RETURNED_S)
 
 
 @kernel
@@ -72,7 +80,7 @@ def _follow_return(howl: HowlGuard, wiring: Wiring) -> None:
     state, (age, peak, _) = howl.state[0], find_peak(howl.scores[_RETURN])
     state.returned_s *= 1 - min(howl.step_s / _RETURN_MEMORY_S, 1)
     if peak > _RETURN_MATCH and age > SAME_LAG_STEPS:
-        steady = abs(age - state.return_age) <= SAME_LAG_STEPS or state.returned_s > _RETURNED_S
+        steady = abs(age - state.return_age) <= SAME_LAG_STEPS or is_returned(howl)
         state.returned_s, state.return_age = steady * state.returned_s + howl.step_s, age
 
 

@@ -27,7 +27,7 @@ from ptwola.dsp.suppressor.features import (
 )
 from ptwola.dsp.suppressor.fine_structure import measure_contrast
 from ptwola.dsp.suppressor.gains import Gains, apply_gains, choose_gains, new_gains
-from ptwola.dsp.suppressor.howl_guard import HowlGuard, guard, new_howl_guard
+from ptwola.dsp.suppressor.howl_guard import HowlGuard, guard, is_returned, new_howl_guard
 from ptwola.dsp.suppressor.lookahead import Lookahead, exchange_contrast, exchange_frame, exchange_step, new_lookahead
 from ptwola.dsp.suppressor.model import BAND_FEATURES, ECHO_PRESENT, GAINS, NEAR_SPEECH, ONLY_SPEECH
 from ptwola.dsp.suppressor.near_speech import NearSpeech, follow_speech, new_near_speech
@@ -106,7 +106,9 @@ def update_gains(s: Suppressor, linear: Subtractor, delay: DelayStage, far: FarH
     whole[rows.NEAR], whole[rows.ECHO] = s.network.verdicts[NEAR_SPEECH], s.network.verdicts[ECHO_PRESENT]
     whole[rows.UNTRACKED], whole[rows.NEW_ECHO] = is_untracked(delay), new_echo(delay, far)
     whole[rows.VOICE] = s.vad.probability[0] * (1 - _NEW_ECHO_DOUBT * whole[rows.NEW_ECHO])
-    whole[rows.ECHO_ONSET], whole[rows.ECHO_EXPECTED] = s.onset.state[0].likely, s.detector.state[0].expected
+    whole[rows.ECHO_ONSET] = s.onset.state[0].likely
+    # The howl guard must hear a loop in the background, before a voice excites it.
+    whole[rows.ECHO_EXPECTED] = 0.0 if is_returned(s.howl) else s.detector.state[0].expected
     measure_contrast(linear.powers, s.gains.contrast)
     if len(s.lookahead.frames):
         exchange_step(s.lookahead, s.network.layers, s.features.values, decision)

@@ -50,3 +50,11 @@ def test_a_mute_is_silent_and_the_offset_returns_after_it():
     out = stream(FAR, heard)[0]
     assert not out[span(4.05, 5.95)].any()
     assert erle(MIC, out - 0.05, 6.1, 9.9) > 45
+
+
+@pytest.mark.parametrize("seconds", [0.04, 0.3])
+@pytest.mark.parametrize("value", [0.02, 0.3])
+def test_a_sample_that_is_held_through_a_dropout_is_no_offset(value, seconds):
+    heard = MIC.copy()
+    heard[span(4, 4 + seconds)] = value
+    assert erle(MIC, stream(FAR, heard)[0], 5, 10) > 45

@@ -19,6 +19,7 @@ from ptwola.dsp.simd.vector import LANES, TINY_POWER, aligned, load, store, tota
 _MEAN_S = 0.5  # short, since an offset settles and follows a gain control
 # The mean's power over its own error's. Below, it is a trace of some low sound, which must not escape the gains.
 _DOUBTFUL, _CERTAIN = 30.0, 90.0
+_LEAST_SOUND = 0.01  # of a frame's own offset, or a sample held through a dropout would outweigh all else
 _HOLD_S = 5.0  # of that certainty, through a loud echo
 
 # `weights` is the sum of those of the frames in the `mean`, and `taken` what came out of the last frame.
@@ -47,7 +48,8 @@ def take_out(dc: DcBypass, spectrum: Samples, live: bool) -> None:
     if live:
         # Quiet frames count the most. A loud one would leave a trace in the mean, to come out in the next pause.
         level = spectrum[0, 0] / dc.shape[0, 0]
-        weight = 1 / (_power_without(dc, spectrum, level) + TINY_POWER)
+        least = _LEAST_SOUND * max(level**2, (level - state.mean) ** 2) * dc.shape_power
+        weight = 1 / (_power_without(dc, spectrum, level) + least + TINY_POWER)
         state.weights = (1 - dc.step) * state.weights + weight
         state.mean += weight / state.weights * (level - state.mean)
     certainty = ramp(state.mean**2 * dc.shape_power * state.weights, _DOUBTFUL, _CERTAIN)

@@ -49,6 +49,5 @@ def new_echo(delay: DelayStage, far: FarHistory) -> float:
     lag = far.origin[0] + state.quick_lag * far.step_samples
     if not delay.controller.controls[0].located or is_untracked(delay) or is_on_filter(delay.controller, lag):
         return 0.0
-    return ramp(delay.match.scores[FAST, state.quick_lag] - state.mean, *_NEW_PEAK) * ramp(
-        state.steady_s, *_NEW_STEADY_S
-    )
+    peak = delay.match.scores[FAST, state.quick_lag] - state.mean
+    return ramp(peak, *_NEW_PEAK) * ramp(state.steady_s, *_NEW_STEADY_S)
